@@ -1,0 +1,128 @@
+"""The side that waits to be called.
+
+A HELLO may be a recording, so it earns only a WELCOME and a pending session. The proof of a live
+caller is a fresh DATA frame under that session's keys. Every pending session takes a new nonce of
+ours, so keys that have been dropped never come back, whatever is replayed.
+"""
+
+from typing import Final
+
+from safelink import frames, timing
+from safelink.events import Cause, Datagram, Message, Refusal
+from safelink.nonces import Nonces, boot_of
+from safelink.pair import Pair
+from safelink.session import Session
+
+_MAX_PENDING: Final = 4
+_MAX_OWED: Final = 16
+
+
+class Answerer:
+    def __init__(self, pair: Pair, nonces: Nonces) -> None:
+        self._pair = pair
+        self._nonces = nonces
+        self.payload: bytes | None = None
+        self._running: Session | None = None
+        self._pending: dict[bytes, Session] = {}  # by the caller's boot, oldest first
+        self._owed: dict[tuple[bytes, bytes, str], int] = {}  # WELCOMEs: (nonces, address) -> echo
+
+    def send(self, payload: bytes) -> bool:
+        """Set the state, and tell whether that is news."""
+        if payload == self.payload:
+            return False
+        self.payload = payload
+        if self._running:
+            self._running.urgent = True
+        return True
+
+    def on_hello(self, hello: frames.Hello, source: str, now: int) -> Refusal | None:
+        nonce = hello.caller_nonce
+        if hello.context != self._pair.context:
+            self._owe_welcome(nonce, b"", source, hello.stamp)  # so that the caller can say why, too
+            return self._pair.refuse(Cause.CONTEXT_DIFFERS)
+        self._expire(now)
+        boot = boot_of(nonce)
+        latest = self._pending.get(boot) or (self._running if boot == self._running_boot() else None)
+        if latest and nonce < latest.caller_nonce:
+            return self._pair.refuse(Cause.OUT_OF_SEQUENCE)
+        if latest is None or nonce > latest.caller_nonce:
+            latest = Session(self._pair, nonce, self._nonces.draw(), now, calling=False)
+            self._hold(boot, latest)
+        self._owe_welcome(nonce, latest.answerer_nonce, source, hello.stamp)
+        return None
+
+    def on_welcome(self, welcome: frames.Welcome, source: str, now: int) -> Refusal | None:
+        return self._pair.refuse(Cause.UNKNOWN_SESSION)
+
+    def on_data(self, frame: bytes, source: str, now: int) -> Message | Refusal:
+        self._expire(now)
+        session_id = frames.read_session_id(frame)
+        if self._running and self._running.id == session_id:
+            return self._running.unseal(frame, source, now)
+        for session in self._pending.values():
+            if session.id == session_id:
+                return self._confirm(session, frame, source, now)
+        return self._pair.refuse(Cause.UNKNOWN_SESSION)
+
+    def poll(self, now: int, out: list[Datagram]) -> int:
+        """Append what is due, and return when to be polled next."""
+        self._expire(now)
+        due = timing.NEVER
+        # DATA goes first: if the caller can use it, it has no need to change session.
+        if self._running and self.payload is not None:
+            if self._running.due(timing.REPEAT) <= now + timing.SLACK:
+                out.append(self._running.seal(self.payload, now))
+            due = min(self._running.due(timing.REPEAT), self._running.heard_at + timing.ANSWERER_FORGETS)
+        for (caller_nonce, answerer_nonce, address), echo in self._owed.items():
+            welcome = self._pair.welcome(caller_nonce, answerer_nonce, echo, timing.stamp_at(now))
+            out.append(Datagram(address, welcome))
+        self._owed.clear()
+        return due
+
+    def _confirm(self, session: Session, frame: bytes, source: str, now: int) -> Message | Refusal:
+        result = session.unseal(frame, source, now)
+        if isinstance(result, Message):
+            self._running = session
+            self.payload = None  # it may have been meant for an earlier boot of the caller
+            self._pending.clear()  # a late frame of one of these could carry an older payload
+        elif result.cause is Cause.STALE:
+            self._owe_welcome(session.caller_nonce, session.answerer_nonce, source, session.echo)
+        return result
+
+    def _running_boot(self) -> bytes | None:
+        return boot_of(self._running.caller_nonce) if self._running else None
+
+    def _hold(self, boot: bytes, session: Session) -> None:
+        self._pending.pop(boot, None)
+        self._pending[boot] = session
+        if len(self._pending) > _MAX_PENDING:
+            # Recordings of other boots must not crowd out the caller that we are talking to.
+            spared = self._running_boot()
+            del self._pending[next(other for other in self._pending if other != spared)]
+
+    def _owe_welcome(self, caller_nonce: bytes, answerer_nonce: bytes, address: str, echo: int) -> None:
+        key = (caller_nonce, answerer_nonce, address)
+        if key not in self._owed or timing.is_later(echo, self._owed[key]):
+            self._owed[key] = echo
+        if len(self._owed) > _MAX_OWED:
+            del self._owed[next(iter(self._owed))]
+
+    def _expire(self, now: int) -> None:
+        # Also run on receipt, since an idle endpoint need not be polled.
+        oldest = now + timing.SLACK - timing.ANSWERER_FORGETS
+        if self._running and self._running.heard_at <= oldest:
+            self._running = None
+        if self._pending:
+            self._pending = {boot: held for boot, held in self._pending.items() if held.heard_at > oldest}
+
+    @property
+    def idle(self) -> bool:
+        return not self._owed and (self._running is None or self.payload is None)
+
+    def snapshot(self) -> tuple[object, ...]:
+        return (
+            () if self.payload is None else (self.payload,),
+            self._running.snapshot() if self._running else (),
+            tuple([session.snapshot() for session in self._pending.values()]),
+            tuple([(*key[:2], key[2].encode(), echo) for key, echo in self._owed.items()]),
+        )

@@ -1,0 +1,71 @@
+"""The cipher suite: HKDF-SHA-256 for keys, then AES-256-CTR and HMAC-SHA-256 (encrypt, then MAC)."""
+
+import hmac
+from typing import Final
+
+from Crypto.Cipher import AES
+from Crypto.Hash import SHA256
+from Crypto.Protocol.KDF import HKDF
+
+KEY_BYTES: Final = 32
+TAG_BYTES: Final = 16
+SESSION_ID_BYTES: Final = 8
+
+_LABEL: Final = b"safelink aes-ctr hmac-sha-256"
+
+# Setting up the library's counter mode costs more than all the rest of a short frame, so up to this
+# size the same key stream comes from a block cipher that stays keyed.
+_SHORT_BYTES: Final = 1024
+_BLOCK_NUMBERS: Final = [b"", *(n.to_bytes(8) for n in range(_SHORT_BYTES // 16))]
+
+
+class Mac:
+    """Appends and checks the tag that ends every frame."""
+
+    def __init__(self, key: bytes) -> None:
+        self._keyed = hmac.new(key, digestmod="sha256")
+
+    def sign(self, body: bytes) -> bytes:
+        return body + self._tag(body)
+
+    def verifies(self, frame: bytes) -> bool:
+        return hmac.compare_digest(self._tag(frame[:-TAG_BYTES]), frame[-TAG_BYTES:])
+
+    def _tag(self, body: bytes) -> bytes:
+        mac = self._keyed.copy()
+        mac.update(body)
+        return mac.digest()[:TAG_BYTES]
+
+
+class Cipher:
+    """Protects one direction of one session. A sequence number must never be sealed twice."""
+
+    def __init__(self, cipher_key: bytes, mac_key: bytes) -> None:
+        self._key = cipher_key
+        self._blocks = AES.new(cipher_key, AES.MODE_ECB)
+        self._mac = Mac(mac_key)
+
+    def seal(self, header: bytes, sequence: int, payload: bytes) -> bytes:
+        return self._mac.sign(header + self._counter_mode(sequence, payload))
+
+    def unseal(self, frame: bytes, header_bytes: int, sequence: int) -> bytes | None:
+        """The payload, or None if the frame is not authentic."""
+        if not self._mac.verifies(frame):
+            return None
+        return self._counter_mode(sequence, frame[header_bytes:-TAG_BYTES])
+
+    def _counter_mode(self, sequence: int, text: bytes) -> bytes:
+        size = len(text)
+        nonce = sequence.to_bytes(8)
+        if size > _SHORT_BYTES:
+            return AES.new(self._key, AES.MODE_CTR, nonce=nonce).encrypt(text)
+        counters = nonce.join(_BLOCK_NUMBERS[: 1 + (size + 15) // 16])
+        stream = self._blocks.encrypt(counters)[:size]
+        return (int.from_bytes(text) ^ int.from_bytes(stream)).to_bytes(size)
+
+
+def derive_session(pair_key: bytes, nonces: bytes, names: bytes) -> tuple[bytes, Cipher, Cipher]:
+    """A session's id, its caller's cipher and its answerer's cipher."""
+    keys = HKDF(pair_key, KEY_BYTES, nonces, SHA256, num_keys=5, context=_LABEL + names)
+    assert not isinstance(keys, bytes)
+    return keys[0][:SESSION_ID_BYTES], Cipher(keys[1], keys[2]), Cipher(keys[3], keys[4])
