@@ -1,0 +1,37 @@
+"""Events in plain words."""
+
+from railway.events import Event
+
+_SENTENCES = {
+    "departed": "{train} leaves {stop}",
+    "arrived": "{train} arrives at {stop}",
+    "tag": "{train} reads tag {id}",
+    "link": "{node}: link to {peer} is {state}",
+    "command": "{train} commands {object} {want}",
+    "object": "{object} is {state}",
+    "passed": "{train} is clear of {object}",
+    "mode": "{train} is in mode {mode}",
+    "driver": "{train}: the driver selects {action}",
+    "emergency_brake": "{train}: EMERGENCY BRAKE ({reason}): {text}",
+    "fault": "fault {kind} on {target} {state}s",
+    "alarm": "{node}: {text}",
+    "violation": "VIOLATION, hazard {hazard}: {text}",
+    "unavoidable": "unavoidable, hazard {hazard}: {text}",
+    "started": "{node} has started",
+}
+
+
+def describe(event: Event) -> str:
+    words = {
+        key: str(value).replace("_", " ") if key in ("mode", "action") else value
+        for key, value in event.items()
+    }
+    sentence = _SENTENCES[str(event["event"])].format_map(words)
+    if event.get("attempt", 1) != 1:
+        sentence += f" (attempt {event['attempt']})"
+    return printable(sentence)
+
+
+def printable(text: str) -> str:
+    """Names come from files and radio, and must not be able to steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

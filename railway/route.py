@@ -1,0 +1,177 @@
+"""All that a train must know of one run: its tags, speeds, curves, objects, control areas and limit."""
+
+import math
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+
+from railway.braking import STOP_MARGIN, Brakes, Profile, emergency_rate
+from railway.journey import Journey, JourneyError, Run
+from railway.line import MARK_SETBACK, ROAD_HALF_WIDTH, Tag, attempt_time
+from railway.messages import Want
+from railway.path import Path
+from railway.stock import Stock
+from railway.tag_placement import MAX_GAP
+from railway.units import PER_MILLE
+
+_CONTACT_TIME = 2.0  # handshake, reading the state, settling of contacts and storing the lock
+_EXIT_SLACK = 100.0  # with no exit tag this close to the clearing place, odometry releases the object
+_WEAKEST_BRAKE = 0.05
+
+
+@dataclass(frozen=True)
+class ErrorBound:
+    fixed: float = 5.0
+    relative: float = 0.05
+
+    def after(self, distance: float) -> float:
+        return self.fixed + self.relative * distance
+
+
+@dataclass(frozen=True)
+class Passage:
+    """One pass over one object. A path that comes round again has another."""
+
+    name: str
+    unit: str  # what is locked: twins share one
+    controller: str
+    want: Want
+    travel_time: float
+    protect: float  # the front stays short of this until the object is proven
+    clear: float  # the rear is clear beyond this
+    body: tuple[float, float]  # the blades or the road
+    entry: float = -math.inf  # the front's place when the entry tag is read
+    entry_tag: str | None = None
+    exit: float = math.inf
+    exit_tag: str | None = None
+
+    @property
+    def is_switch(self) -> bool:
+        return self.want != "closed"
+
+    @property
+    def attempt_time(self) -> float:
+        return attempt_time(self.travel_time)
+
+
+class Survey:
+    """A path as one train meets it."""
+
+    def __init__(self, path: Path, stock: Stock, bound: ErrorBound, reader_offset: float = 0.0) -> None:
+        self.stock, self.bound = stock, bound
+        tags = path.tags()
+        self.tags: list[Tag] = [tag for _, tag in tags]
+        self.tag_places = [place + reader_offset for place, _ in tags]  # the front's, as each is read
+        self.gradients = Profile(path.gradients())
+        self.speeds = _speeds(path, stock)
+        self._check_gradients(path)
+        self.brakes = Brakes(stock, self.gradients, 1 + bound.relative)
+        # For setting back: the emergency rate on the path's steepest climb, taken as a fall.
+        self.backward_rate = max(_WEAKEST_BRAKE, emergency_rate(stock, -max(0.0, *self.gradients.values)))
+        self.passages = sorted(map(self._with_area, _passages(path)), key=lambda passage: passage.protect)
+
+    def _check_gradients(self, path: Path) -> None:
+        for place, slope in zip(self.gradients.starts, self.gradients.values, strict=True):
+            if emergency_rate(self.stock, slope) < _WEAKEST_BRAKE:
+                track = path.locate(place + 1e-6)[0].track
+                cause = (
+                    f'too weak to stop the train on the {-slope / PER_MILLE:g} per mille fall of "{track}"'
+                )
+                raise JourneyError(("emergency_braking",), cause)
+
+    def _with_area(self, passage: Passage) -> Passage:
+        cleared = passage.clear + self.stock.length
+        passage = replace(passage, exit=cleared + _EXIT_SLACK)
+        last = bisect_left(self.tag_places, cleared + self.bound.fixed)
+        if last < len(self.tags):
+            passage = replace(
+                passage, exit=min(passage.exit, self.tag_places[last]), exit_tag=self.tags[last].id
+            )
+        first = bisect_right(self.tag_places, self._latest_contact(passage)) - 1
+        if first >= 0:
+            passage = replace(passage, entry=self.tag_places[first], entry_tag=self.tags[first].id)
+        return passage
+
+    def _latest_contact(self, passage: Passage) -> float:
+        """The last place from which a train at line speed has the object proven before it must slow."""
+        target = passage.protect - STOP_MARGIN - self.bound.after(MAX_GAP)
+        time = self.brakes.permitted_lead + _CONTACT_TIME + passage.travel_time
+        place, speed = target, 0.0
+        while (faster := max(self.speeds.between(place, passage.protect))) > speed:
+            speed = faster
+            place = self.brakes.service.approach(target, speed) - speed * time
+        return place
+
+
+class Route(Survey):
+    """A run of a journey, with the authority that the journey gives for it."""
+
+    def __init__(self, run: Run, first: bool, stock: Stock, bound: ErrorBound, reader_offset: float) -> None:
+        super().__init__(run.path, stock, bound, reader_offset)
+        self.run = run
+        beyond = [passage.protect for passage in self.passages if passage.protect >= run.end]
+        # The foremost possible place may pass the platform's end by its own error, so the true front need not.
+        before = bisect_right(self.tag_places, run.end) - 1
+        since_tag = run.end - max(run.start, self.tag_places[before] if before >= 0 else run.start)
+        self.limit = min(run.end + MARK_SETBACK + bound.after(since_tag), run.path.length, *beyond)
+        # At the journey's start a switch whose blades lie behind the train was never set for it.
+        rear = run.start - stock.length - bound.fixed
+        self.passages = [
+            passage
+            for passage in self.passages
+            if passage.protect < self.limit and (passage.body[1] if first else passage.clear) > rear
+        ]
+        self.behind = max((p.clear for p in _passages(run.path) if p.clear <= rear), default=0.0)
+        self._check_twins()
+
+    def _check_twins(self) -> None:
+        room = self.stock.length + 2 * self.bound.after(MAX_GAP)
+        last: dict[str, Passage] = {}
+        for passage in self.passages:
+            before = last.get(passage.unit, passage)
+            if before.want != passage.want and passage.protect - before.clear < room:
+                cause = (
+                    f'the way needs "{before.name}" {before.want} and "{passage.name}" {passage.want} at once'
+                )
+                raise JourneyError(("calls",), f"{cause}, and they move as one")
+            last[passage.unit] = passage
+
+
+def plan_routes(
+    journey: Journey, stock: Stock, bound: ErrorBound, reader_offsets: tuple[float, float] = (0.0, 0.0)
+) -> tuple[Route, ...]:
+    return tuple(
+        Route(run, n == 0, stock, bound, reader_offsets[n % 2]) for n, run in enumerate(journey.runs)
+    )
+
+
+def _passages(path: Path) -> list[Passage]:
+    found = []
+    for place, (_, switch, lie, facing) in path.turns():
+        if switch is None:
+            continue
+        protect, clear = (place, place + switch.clearance) if facing else (place - switch.clearance, place)
+        body = (place, place + switch.blades) if facing else (place - switch.blades, place)
+        time = path.line.throw_time(switch)
+        found.append(Passage(switch.id, switch.unit, switch.controller, lie, time, protect, clear, body))
+    for place, crossing in path.crossings():
+        road = (place - ROAD_HALF_WIDTH, place + ROAD_HALF_WIDTH)
+        found.append(
+            Passage(crossing.id, crossing.id, crossing.controller, "closed", crossing.close_time, *road, road)
+        )
+    return found
+
+
+def _speeds(path: Path, stock: Stock) -> Profile:
+    line = Profile(path.speeds())
+    slow = [
+        (passage.protect, passage.clear, speed)
+        for passage in _passages(path)
+        if passage.want == "reverse" and (speed := path.line.switches[passage.name].reverse_speed)
+    ]
+    # A switch with no clearance still has its limit, over the first metre.
+    slow = [(start, max(end, start + 1.0), speed) for start, end, speed in slow]
+    steps = []
+    for place in sorted({*line.starts, *(edge for start, end, _ in slow for edge in (start, end))}):
+        switches = (speed for start, end, speed in slow if start <= place < end)
+        steps.append((place, min(stock.max_speed, *line.between(place, place), *switches)))
+    return Profile(steps)
