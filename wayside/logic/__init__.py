@@ -1,0 +1,1 @@
+"""The controller as a function of its inputs: no device, socket, clock or thread."""

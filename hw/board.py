@@ -1,0 +1,67 @@
+"""What both apps do on a board: open the radio and the state file, stop on a signal, and fail with a message."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from hw.store import DamagedRecord, RecordStore, StoreInUse, read_record
+from hw.udp_radio import UdpRadio
+from railway.board import Board
+from railway.files import InputError
+from railway.narration import printable
+
+T = TypeVar("T")
+
+
+def open_radio(board: Board, config: Path) -> UdpRadio:
+    radio = board.radio
+    try:
+        return UdpRadio(radio.address, radio.port, radio.broadcast, board.peer_port)
+    except OSError as error:
+        mend = "check that the addresses are this board's and that no other program has the port"
+        cause = f"cannot listen on {radio.address}:{radio.port} ({error.strerror or error}); {mend}"
+        raise InputError(f"{config}: radio: {cause}") from None
+
+
+def open_store(path: Path) -> RecordStore:
+    try:
+        return RecordStore(path)
+    except StoreInUse:
+        raise InputError(f"{path}: in use; this controller is running already") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot keep the state here: {error.strerror or error}") from None
+
+
+def read_state(path: Path, decode: Callable[[bytes], T], mend: str) -> T | None:
+    try:
+        data = read_record(path)
+        return None if data is None else decode(data)
+    except (DamagedRecord, ValueError, OSError) as error:
+        raise InputError(f"{path}: {error}; {mend}") from None
+
+
+class StopSignal:
+    """True once the app has been asked to stop. The cycle under way finishes first."""
+
+    def __init__(self) -> None:
+        self._raised = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._raise)
+
+    def __bool__(self) -> bool:
+        return self._raised
+
+    def _raise(self, *_: object) -> None:
+        self._raised = True
+
+
+@contextmanager
+def exit_on_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        raise SystemExit(2) from None

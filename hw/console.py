@@ -1,0 +1,61 @@
+"""An app's log on standard output, written off the cycle: a reader that stalls must not stall the train."""
+
+import contextlib
+import json
+import os
+import queue
+import threading
+from collections.abc import Iterable
+
+from hw.interfaces import Device
+from railway.events import Event, alarm
+from railway.narration import describe
+
+_BACKLOG = 2000
+_OPENING_TIME = 3.0
+
+
+class Console:
+    def __init__(self, node: str, as_json: bool, now: float) -> None:
+        self._node, self._as_json, self._began = node, as_json, now
+        self._faults: dict[str, str | None] = {}
+        self._dropped = 0
+        self._queue: queue.Queue[tuple[float, Event] | None] = queue.Queue(_BACKLOG)
+        self._thread = threading.Thread(target=self._write, name="console", daemon=True)
+        self._thread.start()
+
+    def report(self, now: float, events: Iterable[Event]) -> None:
+        if self._dropped and self._queue.empty():
+            self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
+            self._dropped = 0
+        for event in events:
+            try:
+                self._queue.put_nowait((now, event))
+            except queue.Full:
+                self._dropped += 1
+
+    def watch(self, now: float, name: str, device: Device) -> None:
+        """Raise an alarm when a device's fault changes, once it has had time to open."""
+        fault = device.fault
+        if fault != self._faults.get(name) and now - self._began >= _OPENING_TIME:
+            self._faults[name] = fault
+            self.report(now, [alarm(self._node, f"{name}: {fault or 'working again'}")])
+
+    def close(self) -> None:
+        with contextlib.suppress(queue.Full):
+            self._queue.put(None, timeout=0.5)
+        self._thread.join(1.0)
+
+    def _write(self) -> None:
+        while (item := self._queue.get()) is not None:
+            now, event = item
+            line = (
+                json.dumps({"at": now, **event})
+                if self._as_json
+                else f"{now - self._began:9.2f}  {describe(event)}"
+            )
+            data = f"{line}\n".encode()
+            # Not through sys.stdout: a thread stuck holding its lock would hang the exit.
+            with contextlib.suppress(OSError):
+                while data:
+                    data = data[os.write(1, data) :]

@@ -1,0 +1,175 @@
+"""One cycle of a wayside controller: frames and contacts in; frames, coils, a record and events out."""
+
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from railway.events import Event, RefusalAlarms, alarm, link
+from railway.line import Line, attempt_time
+from railway.messages import FAULT_TEXTS, SILENCE_LIMIT, Fault, TrainMessage, WaysideMessage
+from railway.wiring import CrossingWiring, SwitchWiring
+from safelink import Datagram, Endpoint, Message
+from wayside.logic.crossing import CrossingUnit
+from wayside.logic.locks import Ledger, Lock, encode_locks
+from wayside.logic.switch import SwitchUnit
+from wayside.logic.unit import Unit
+
+READING_LIFE = 0.5
+# Until its first reading a restarted controller says nothing, since "unknown" would cancel proofs that still hold.
+_START_GRACE = 2.0
+
+_decode = msgspec.msgpack.Decoder(TrainMessage).decode
+_encode = msgspec.msgpack.Encoder().encode
+
+
+@dataclass(frozen=True)
+class WaysidePlan:
+    name: str
+    line: Line
+    wirings: Sequence[SwitchWiring | CrossingWiring]
+    keys: Mapping[str, bytes] = field(repr=False)
+    addresses: Mapping[str, str] = field(default_factory=dict)
+    abandoned_after: float = 60.0
+
+
+class Outputs(NamedTuple):
+    datagrams: list[Datagram]
+    coils: frozenset[int]
+    record: tuple[int, bytes] | None  # serial and content, when the locks have changed
+    events: list[Event]
+
+
+@dataclass
+class _Session:
+    heard: float
+    serial: int
+
+
+class Controller:
+    def __init__(self, plan: WaysidePlan, seed: bytes, locks: Iterable[Lock], now: float) -> None:
+        self._plan = plan
+        self._started = now
+        self._link = Endpoint(plan.name, plan.keys, plan.line.digest, seed, plan.addresses)
+        self._refusals = RefusalAlarms(plan.name)
+        self._ledger = Ledger()
+        self._recorded = 0
+        self._units = _units(plan, self._ledger)
+        self._sessions: dict[str, _Session] = {}
+        self._last_heard: dict[str, float] = {}
+        self._abandoned: set[tuple[str, int]] = set()
+        self._faults: dict[str, Fault | None] = {}
+        self._running = False
+        for lock in locks:
+            self._units[lock.object].restore(lock)
+
+    @property
+    def resting(self) -> bool:
+        """A cycle with no frame and the same contacts would do nothing."""
+        quiet = self._running and not self._sessions and self._link.idle
+        return quiet and all(unit.resting for unit in self._units.values())
+
+    def step(
+        self,
+        now: float,
+        frames: Iterable[tuple[float, str, bytes]],
+        contacts: tuple[float, Set[int]] | None,
+        stored: int,
+    ) -> Outputs:
+        """`contacts` is the newest reading and its time; `stored` the serial of the newest record on disk."""
+        seen, made = contacts if contacts and now - contacts[0] <= READING_LIFE else (now, None)
+        self._running = self._running or made is not None or now - self._started >= _START_GRACE
+        if not self._running:
+            return Outputs([], frozenset(), None, [])
+        events: list[Event] = []
+        self._ledger.stored = stored
+        for at, source, data in frames:
+            result = self._link.receive(data, source, at)
+            if isinstance(result, Message):
+                self._obey(result, at, events)
+            elif result is not None:
+                self._refusals.report(result.cause.name, result.peer, events)
+        coils: list[int | None] = []
+        for unit in self._units.values():
+            unit.step(now, seen, made)
+            coils += unit.coils()
+            self._watch(unit, now, events)
+        self._report(now, events)
+        return Outputs(
+            self._link.poll(now), frozenset(c for c in coils if c is not None), self._record(), events
+        )
+
+    def locks(self) -> list[Lock]:
+        return [
+            hold.lock for unit in self._units.values() for hold in unit.holds.values() if not hold.released
+        ]
+
+    def _obey(self, message: Message, at: float, events: list[Event]) -> None:
+        train = message.peer
+        try:
+            content = _decode(message.payload)
+        except ValueError:
+            return
+        if train not in self._sessions:
+            events.append(link(self._plan.name, train, up=True))
+        self._sessions[train] = _Session(at, content.serial)
+        self._last_heard[train] = at
+        for release in content.releases:
+            if unit := self._units.get(release.object):
+                unit.release(train, release.lock)
+        for request in content.requests:
+            if unit := self._units.get(request.object):
+                unit.request(train, request)
+        if content.leaving:
+            self._link.close(train)
+            self._end_session(train, events)
+
+    def _report(self, now: float, events: list[Event]) -> None:
+        for train, session in list(self._sessions.items()):
+            statuses = tuple([unit.status(train) for unit in self._units.values()])
+            if now - session.heard < SILENCE_LIMIT:
+                self._link.send(train, _encode(WaysideMessage(session.serial, statuses)))
+            else:
+                # Left open, the link would go on repeating a report that nothing keeps true.
+                self._link.close(train)
+                self._end_session(train, events)
+
+    def _end_session(self, train: str, events: list[Event]) -> None:
+        del self._sessions[train]
+        events.append(link(self._plan.name, train, up=False))
+
+    def _watch(self, unit: Unit, now: float, events: list[Event]) -> None:
+        name = self._plan.name
+        if unit.fault != self._faults.get(unit.name):
+            self._faults[unit.name] = unit.fault
+            if unit.fault:
+                events.append(alarm(name, f"{unit.name}: {FAULT_TEXTS[unit.fault]}"))
+        for train, hold in unit.holds.items():
+            key = (unit.name, hold.lock.id)
+            if now - self._last_heard.get(train, self._started) < self._plan.abandoned_after:
+                self._abandoned.discard(key)
+            elif key not in self._abandoned:
+                self._abandoned.add(key)
+                text = f"{unit.name} is locked for {train}, which has gone silent; it stays so until a person frees it"
+                events.append(alarm(name, text))
+
+    def _record(self) -> tuple[int, bytes] | None:
+        if self._ledger.revision == self._recorded:
+            return None
+        self._recorded = self._ledger.revision
+        return self._recorded, encode_locks(self.locks())
+
+
+def _units(plan: WaysidePlan, ledger: Ledger) -> dict[str, Unit]:
+    line = plan.line
+    units: dict[str, Unit] = {}
+    machines: dict[str, list[SwitchWiring]] = {}
+    for wiring in plan.wirings:
+        if isinstance(wiring, CrossingWiring):
+            units[wiring.id] = CrossingUnit(line.crossings[wiring.id], wiring, ledger)
+        else:
+            machines.setdefault(line.switches[wiring.id].unit, []).append(wiring)
+    for name, wirings in machines.items():
+        units[name] = SwitchUnit(name, wirings, attempt_time(line.throw_time(line.switches[name])), ledger)
+    return units
