@@ -1,0 +1,80 @@
+"""One channel's process. It renews its own brake permit, and only after its partner has agreed with it in time."""
+
+import contextlib
+import gc
+import math
+import signal
+import socket
+import sys
+import time
+from pathlib import Path
+
+import msgspec
+
+from hw.board import exit_on_bad_input
+from hw.can_permit import CanPermit
+from hw.interfaces import BrakePermit
+from onboard import wire
+from onboard.config import load_config
+from onboard.vital.channel import DISAGREEMENT, NAMES, Channel
+from onboard.vital.core import Core
+from onboard.vital.cycle import Inputs
+from railway.signals import CYCLE, LATE
+
+_encode = msgspec.msgpack.encode
+
+
+def serve(name: str, channel: Channel, permit: BrakePermit, io: socket.socket, partner: socket.socket) -> str:
+    """Run cycles until something fails, and say what."""
+    other = NAMES[name == NAMES[0]]
+    decode = msgspec.msgpack.Decoder(Inputs).decode
+    # One deadline for every wait. It falls before the vehicle's watchdog, so a permit never resumes after a lapse.
+    deadline = math.inf
+    try:
+        wire.send(io, _encode(wire.Report()))
+        while True:
+            if (data := wire.receive(io, [partner], deadline)) is None:
+                return "the input/output process is late"
+            inputs = decode(data)
+            deadline = min(deadline, inputs.now + CYCLE + LATE)
+            outputs, digest = channel.step(inputs)
+            wire.send(partner, digest)
+            if (theirs := wire.receive(partner, [io], deadline)) is None:
+                return f"channel {other} is late"
+            if theirs != digest:
+                return DISAGREEMENT.text
+            if (now := time.monotonic()) > deadline:
+                return f"a cycle overran by {(now - deadline + LATE) * 1000:.0f} ms; the board is stalling"
+            if outputs.permit:
+                permit.renew()
+            else:
+                permit.withdraw()
+            deadline = now + CYCLE + LATE
+            wire.send(io, _encode(wire.Report(_encode(outputs), permit_fault=permit.fault)))
+    except wire.Gone as gone:
+        return "the input/output process has died" if gone.end is io else f"channel {other} has died"
+
+
+def main(name: str, config_path: str, io_number: str, partner_number: str) -> None:
+    # A terminal signals the whole group; the input/output process stops us in good order.
+    for number in (signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
+        signal.signal(number, signal.SIG_IGN)
+    io, partner = socket.socket(fileno=int(io_number)), socket.socket(fileno=int(partner_number))
+    with exit_on_bad_input():
+        config = load_config(Path(config_path))
+    bus = config.vehicle
+    with contextlib.closing(CanPermit(name, bus.interface, bus.channel_of(name), bus.bitrate)) as permit:
+        with contextlib.suppress(wire.Gone):
+            boot = msgspec.msgpack.decode(wire.receive(io, [], math.inf) or b"", type=wire.Boot)
+            channel = Channel(Core(config.plan, boot.seed, boot.record, boot.resume))
+            signal.signal(signal.SIGUSR1, lambda *_: channel.disturb())
+            gc.freeze()
+            failure = serve(name, channel, permit, io, partner)
+            permit.withdraw()
+            wire.send(io, _encode(wire.Report(failure=failure)))
+            # Stay until we are let go, or the partner would take our exit for the cause.
+            wire.receive(None, [io], time.monotonic() + 2 * LATE)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

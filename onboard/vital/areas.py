@@ -1,0 +1,70 @@
+"""Which control areas the train is in, and which objects the driver is passing on sight."""
+
+import math
+from itertools import accumulate
+
+from onboard.vital.locator import Locator
+from railway.route import Passage, Route
+
+
+class Areas:
+    def __init__(self, route: Route) -> None:
+        self.inside: list[Passage] = []  # nearest first
+        self.waived: set[Passage] = set()
+        self.cleared = route.behind  # up to here, objects have been let go
+        self._length = route.stock.length
+        self._ahead: list[Passage] = []  # the next to be entered comes last
+        self._nearest: list[Passage] = []  # the nearest object among `_ahead[: n + 1]`
+        self._set_ahead(route.passages)
+
+    @property
+    def nearest_ahead(self) -> Passage | None:
+        """The first object whose area has not been entered. It is unproven, so it is a target."""
+        return self._nearest[-1] if self._nearest else None
+
+    def enter(self, locator: Locator) -> bool:
+        """Take in the areas that the train has reached. True if there were any."""
+        position, count = locator.position, len(self.inside)
+        # The entry tag, or odometry once its window has closed; if unsure of its place, the foremost one.
+        reached = max(position.passed, position.rearmost) if position.confirmed else position.foremost
+        while self._ahead:
+            nearest = self._nearest[-1]
+            # A wide interval could otherwise stop the train at an object that it has not yet called.
+            if self._ahead[-1].entry > reached and 2 * position.foremost < nearest.entry + nearest.protect:
+                break
+            self.inside.append(self._ahead.pop())
+            self._nearest.pop()
+        if len(self.inside) == count:
+            return False
+        self.inside.sort(key=lambda passage: passage.protect)
+        return True
+
+    def leave(self, locator: Locator) -> list[Passage]:
+        """Drop and return the passages that the rear has certainly cleared."""
+        position = locator.position
+        rear = position.rearmost - self._length
+        # A tag is better evidence than odometry, but a standing train will not reach one.
+        reached = math.inf if locator.standing else max(position.passed, position.rearmost)
+        done = [passage for passage in self.inside if passage.clear <= rear and passage.exit <= reached]
+        if done:
+            self.inside = [passage for passage in self.inside if passage not in done]
+            self.waived.difference_update(done)
+            self.cleared = max(self.cleared, *(passage.clear for passage in done))
+        return done
+
+    def stand_by(self, foremost: float) -> None:
+        """The train stays where it is, so it needs only the objects that it may be standing on."""
+        passages = [*self.inside, *self._ahead]
+        self.inside = sorted(
+            (p for p in passages if p.protect < foremost), key=lambda passage: passage.protect
+        )
+        self.waived.intersection_update(self.inside)
+        self._set_ahead([passage for passage in passages if passage.protect >= foremost])
+
+    def _set_ahead(self, passages: list[Passage]) -> None:
+        self._ahead = sorted(passages, key=lambda passage: (passage.entry, passage.protect), reverse=True)
+        self._nearest = list(accumulate(self._ahead, _nearer))
+
+
+def _nearer(one: Passage, other: Passage) -> Passage:
+    return other if other.protect < one.protect else one

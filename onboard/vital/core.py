@@ -1,0 +1,273 @@
+"""One cycle of the vital logic.
+
+Each part adds the causes for the emergency brake that it sees now. The first cause trips the train, and the trip
+lasts until the driver acknowledges in a cycle that has none.
+"""
+
+import math
+
+from onboard.vital.authority import Authority
+from onboard.vital.cycle import Cause, Inputs, Outputs, Target, TrainPlan
+from onboard.vital.locator import Locator
+from onboard.vital.memory import FORMAT, HORIZON, Memory, Record, fingerprint
+from onboard.vital.modes import RUNNING, Modes
+from onboard.vital.objects import Objects
+from onboard.vital.supervision import Verdict
+from onboard.vital.vehicle_watch import VehicleWatch
+from railway.events import Event, alarm
+from railway.signals import Button, Mode, VehicleDemand
+from railway.units import GRAVITY
+
+_START_GRACE = 3.0  # drivers need a moment to open their devices
+_HELD_NOTICE = 2.0
+_RESTART = Cause("restart", "the controller has restarted")
+_NO_VEHICLE = Cause("device_fault", "nothing is heard from the vehicle")
+_NO_BRAKE = Cause("device_fault", "the emergency brake does not apply when told to; check its wiring")
+_NOT_STARTED = Cause("authority", "the driver has not started")
+_BRAKED = (Mode.TRIP, Mode.FAILURE)
+
+
+class Core:
+    def __init__(self, plan: TrainPlan, seed: bytes, record: Record | None, resume: bool) -> None:
+        """`record` is what the last run left on disk. Unless we `resume` it, only its locks matter."""
+        self._plan = plan
+        self._fingerprint = fingerprint(plan)
+        self._restarted = record is not None and resume
+        if record is not None and resume:
+            self.locator = Locator(plan, record.run, record.rearmost, record.foremost)
+            self.locator.position.lost, self.locator.cap = record.lost, record.foremost
+        else:
+            start, error = plan.routes[0].run.start, plan.settings.bound.fixed
+            self.locator = Locator(plan, 0, start - error, start + error)
+        self._objects = Objects(plan, self.locator, seed, record.controllers if record else ())
+        if record is not None and resume and record.engaged:
+            self._objects.engage()
+        self._under_way = record is not None and resume and record.under_way
+        self._authority = Authority(plan, self.locator, self._objects)
+        self._watch = VehicleWatch(plan.settings)
+        self._memory = Memory()
+        self._modes = Modes(self)
+        self._ready = self._permit = False
+        self._booted: float | None = None
+        self._held_since = math.inf
+        self._buttons = -1  # one that is down at start-up was not pressed for us
+        self._told: set[str] = set()
+        self._shown = Mode.STANDBY
+
+    @property
+    def standing(self) -> bool:
+        return self.locator.standing
+
+    @property
+    def located(self) -> bool:
+        return self.locator.located
+
+    @property
+    def passing_on_sight(self) -> bool:
+        return bool(self._objects.areas.waived)
+
+    def step(self, inputs: Inputs) -> Outputs:
+        now, locator, modes = inputs.now, self.locator, self._modes
+        causes: list[Cause] = []
+        events: list[Event] = []
+        self._sense(inputs, causes, events)
+        complete = locator.reading is not None and locator.reading.integrity and "integrity" not in self._told
+        self._objects.step(
+            inputs, locator.located and complete and self._authority.floor is None, causes, events
+        )
+
+        self._memory.confirm(inputs.stored)
+        stop = self._authority.stop()
+        if modes.mode in RUNNING:
+            verdict = self._supervise(stop, now, causes, events)
+        else:
+            if modes.mode in _BRAKED:
+                self._authority.stand_here()
+            verdict = self._authority.hold(causes)
+        self._react(now, causes, events)
+        record = self._remember(stop, now)
+        if locator.reading is not None and locator.reading.buttons != self._buttons:
+            pressed, self._buttons = locator.reading.buttons & ~self._buttons, locator.reading.buttons
+            for button in Button:
+                if pressed & button:
+                    self._press(button, now, causes, events)
+
+        mode = modes.mode
+        if mode is not self._shown:
+            self._shown = mode
+            events.append({"event": "mode", "train": self._plan.name, "mode": mode.name.lower()})
+        self._permit = self._ready and mode not in _BRAKED
+        free = mode in RUNNING
+        brake = verdict.service or not free
+        demand = VehicleDemand(
+            brake,
+            brake,
+            mode,
+            verdict.warning,
+            verdict.permitted if free else 0.0,
+            verdict.target_distance,
+            verdict.target_speed,
+            locator.sign < 0,
+        )
+        return Outputs(self._permit, demand, self._objects.contacts.transmit(now), events, record)
+
+    def snapshot(self) -> object:
+        """The state, for comparing with the other channel's."""
+        own = (self._modes.mode, self._ready, self._under_way, self._buttons, self._memory.serial)
+        return own, self.locator.snapshot(), self._objects.snapshot(), self._authority.snapshot()
+
+    def _sense(self, inputs: Inputs, causes: list[Cause], events: list[Event]) -> None:
+        if self._booted is None:
+            self._booted = inputs.now
+            if self._restarted:
+                causes.append(_RESTART)
+        self.locator.step(inputs, causes, events)
+        if inputs.faults:
+            causes += [Cause("device_fault", text) for text in inputs.faults]
+        if self.locator.reading is None:
+            causes.append(_NO_VEHICLE)
+        else:
+            self._watch.step(self.locator.reading, self._permit, causes)
+        if self._watch.brake_failed:
+            causes.insert(0, _NO_BRAKE)
+
+    def _supervise(self, stop: Target, now: float, causes: list[Cause], events: list[Event]) -> Verdict:
+        modes, stored = self._modes, self._memory.stop(self.locator.run)
+        if modes.mode is Mode.STAFF_RESPONSIBLE and self.located:
+            modes.fire("locate")
+        elif modes.mode is Mode.ON_SIGHT and not self.passing_on_sight:
+            modes.fire("leave_on_sight")
+        stop = stored if stored.place < stop.place else stop
+        verdict = self._authority.supervise(stop, now, causes)
+        why = stop.cause.text
+        if self._memory.overdue(now):
+            verdict = verdict._replace(service=True, permitted=0.0)
+            why = "the train's place cannot be saved; check the disk that holds its state folder"
+        if verdict.permitted or not self.standing:
+            self._held_since = math.inf
+            self._told.discard("held")
+        else:
+            self._held_since = min(self._held_since, now)
+            if now - self._held_since >= _HELD_NOTICE:
+                self._tell_once("held", f"held: {why}", events)
+        return verdict
+
+    def _react(self, now: float, causes: list[Cause], events: list[Event]) -> None:
+        modes = self._modes
+        if not self._ready:
+            self._ready = not causes and self._watch.brake_proven and self.standing
+        if not causes:
+            return
+        first = causes[0]
+        # The brake has been on since power-up, so a fault before the first release is no new brake.
+        if (self._ready or first is _RESTART) and modes.mode not in _BRAKED:
+            modes.fire("trip")
+            self._authority.floor = None
+            self._told.update((first.text, first.reason))
+            events.append(first.event(self._plan.name))
+        if first is _NO_BRAKE and modes.mode is not Mode.FAILURE:
+            modes.fire("fail")
+        if self._ready or now - (self._booted or 0.0) >= _START_GRACE:
+            for cause in causes:
+                self._told.add(cause.reason)
+                self._tell_once(cause.text, cause.text, events)
+
+    def _tell_once(self, key: str, text: str, events: list[Event]) -> None:
+        if key not in self._told and len(self._told) < 256:
+            self._told.add(key)
+            events.append(alarm(self._plan.name, text))
+
+    def _press(self, button: Button, now: float, causes: list[Cause], events: list[Event]) -> None:
+        action = str(button.name).lower()
+        refusal = (
+            self._act(button, now, causes, events) if self.standing else "the train is not known to stand"
+        )
+        if refusal is None:
+            events.append({"event": "driver", "train": self._plan.name, "action": action})
+        else:
+            text = f"{action.replace('_', ' ')} refused: {refusal}"
+            self._tell_once(text, text, events)
+
+    def _act(self, button: Button, now: float, causes: list[Cause], events: list[Event]) -> str | None:
+        """Carry out the driver's action on a standing train, or say why not."""
+        modes, objects = self._modes, self._objects
+        wrong_mode = f"not possible in {modes.mode.name.lower().replace('_', ' ')}"
+        if button is Button.ON_SIGHT:
+            if isinstance(passage := objects.waive(now), str):
+                return passage
+            events.append(alarm(self._plan.name, f"the driver will pass {passage.name} on sight"))
+            modes.fire("go_on_sight")
+            return None
+        if button is Button.ACKNOWLEDGE:
+            objects.try_again()
+        if causes or not self._ready:
+            return causes[0].text if causes else "the start-up checks have not finished"
+        if button is Button.CHANGE_ENDS:
+            return self._change_ends() if modes.mode is Mode.STANDBY else wrong_mode
+        if not modes.fire(str(button.name).lower()):
+            return (
+                wrong_mode if self.located or button is not Button.SHUNT else "no tag has confirmed the place"
+            )
+        self._told.clear()
+        self._authority.stand_here()
+        self._authority.floor = None
+        if button is Button.ACKNOWLEDGE:
+            self.locator.acknowledge()
+        elif button is Button.END:
+            objects.stand_by()
+            self._under_way = self._under_way and not (
+                self._at_end and self.locator.route is self._plan.routes[-1]
+            )
+        else:
+            objects.engage()
+            self._under_way = True
+            if button is Button.SHUNT:
+                self._authority.begin_shunting()
+        return None
+
+    @property
+    def _at_end(self) -> bool:
+        run = self.locator.route.run
+        stop = run.halts[-1].stop if run.halts else None
+        return stop is None or self.locator.position.foremost >= run.end - (stop.at[1] - stop.at[0])
+
+    def _change_ends(self) -> str | None:
+        if self.locator.route is self._plan.routes[-1]:
+            return "the journey has no further change of ends"
+        if not self._at_end:
+            return "the train is not at the stop where it turns"
+        self.locator.change_ends()
+        self._objects.begin_run()
+        self._authority.begin_run()
+        return None
+
+    def _remember(self, stop: Target, now: float) -> tuple[int, bytes] | None:
+        locator, position, stock = self.locator, self.locator.position, self._plan.stock
+        running = self._modes.mode in RUNNING
+        if not running:
+            stop = Target(-math.inf, _NOT_STARTED)
+        if not self._memory.due(now, stop):
+            return None
+        reach = position.foremost
+        if locator.cap < math.inf:
+            reach = max(reach, locator.cap)
+        elif running or not (self.standing or locator.blind or not self._ready):
+            brakes = locator.route.brakes
+            fall = max(0.0, -GRAVITY * min(locator.route.gradients.values))
+            speed = max(0.0, locator.speed) + (stock.max_acceleration * running + fall) * HORIZON
+            reach = brakes.service.travel(reach + speed * (HORIZON + brakes.emergency_lead), speed)
+            if running:  # supervision keeps the train short of its stopping target
+                reach = max(position.foremost, min(reach, stop.place))
+        floor = self._authority.floor
+        record = Record(
+            FORMAT,
+            self._fingerprint,
+            locator.run,
+            position.rearmost if floor is None else min(position.rearmost, floor + stock.length),
+            reach,
+            self._under_way,
+            self._objects.engaged,
+            position.lost,
+            tuple(self._objects.contacts.open),
+        )
+        return self._memory.issue(record, stop, now)

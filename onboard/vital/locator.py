@@ -1,0 +1,191 @@
+"""Place and speed for the rest of the logic, from odometry and tags together, and what to assume when they fail."""
+
+import math
+
+from onboard.vital.cycle import Cause, Inputs, TrainPlan
+from onboard.vital.odometry import Odometer
+from onboard.vital.position import MISSED_LIMIT, Position, Read
+from railway.braking import REACTION
+from railway.events import Event, alarm
+from railway.line import tag_code
+from railway.signals import VehicleReading
+from railway.units import GRAVITY
+
+READING_LIFE = 0.5
+_SCALE_SPAN = 150.0  # tags this far apart show the tachometer's scale to about half a per cent
+_SCALE_STEP = 0.0002  # a cycle, so that a new scale never makes the supervised speed jump
+_TAG_DISAGREEMENT = 1.3  # a tachometer that is off by more is caught by the other checks first
+_LOST = Cause("tag_unexpected", "the train is not on its route; put it on its start and begin a new journey")
+
+
+class Locator:
+    def __init__(self, plan: TrainPlan, run: int, rearmost: float, foremost: float) -> None:
+        self.run = run
+        self.route = plan.routes[run]
+        self.position = Position(self.route, rearmost, foremost)
+        self.speed = 0.0  # along the route, and erring high
+        self.travelled = 0.0  # along the route, as measured
+        self.reading: VehicleReading | None = None  # None unless fresh
+        self.cap = math.inf  # the front cannot pass this while the brake that a restart applied stays on
+        self._plan = plan
+        self._known = {tag_code(tag.id): tag.id for tag in plan.line.tags}
+        self._odometer = Odometer(plan.stock, plan.settings)
+        self._blind_until: float | None = None
+        self._blind_cause = _LOST
+        self._scale = self._scale_goal = 1.0
+        self._scale_from: tuple[float, float] | None = None
+        self._stranger = ""
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.run % 2 else 1
+
+    @property
+    def blind(self) -> bool:
+        return self._blind_until is not None
+
+    @property
+    def standing(self) -> bool:
+        return self._odometer.still and self._blind_until is None
+
+    @property
+    def located(self) -> bool:
+        return self.position.confirmed and not self.position.lost and self._blind_until is None
+
+    @property
+    def acceleration(self) -> float:
+        return self._odometer.acceleration * self.sign
+
+    def step(self, inputs: Inputs, causes: list[Cause], events: list[Event]) -> None:
+        position, reading = self.position, inputs.vehicle
+        if reading is not None and inputs.now - reading.at > READING_LIFE:
+            reading = None
+        if self._blind_until is not None and inputs.now >= self._blind_until:
+            self._blind_until = None
+            self._odometer.reset()
+            position.unconfirm()
+        if self._blind_until is None and reading is not None:
+            self._measure(reading, inputs.now)
+        elif self._blind_until is None and self.reading is not None:
+            self._go_blind(Cause("device_fault", "the vehicle's sensors have gone silent"), inputs.now, 1.0)
+        self.reading = reading
+        for at, text in inputs.tags:
+            self._read_tag(text, at, inputs.now, causes, events)
+        position.count_missed()
+        if position.newly_missed:
+            self._report_missed(causes, events)
+        if self._blind_until is not None:
+            causes.append(self._blind_cause)
+        if position.lost:
+            causes.append(_LOST)
+
+    def acknowledge(self) -> None:
+        self.cap = math.inf
+        if self.position.missed >= MISSED_LIMIT or not self.position.confirmed:
+            self.position.unconfirm()
+
+    def change_ends(self) -> None:
+        old, length = self.position, self._plan.stock.length
+        self.run += 1
+        self.route = self._plan.routes[self.run]
+        mirror = self.route.run.mirror + length
+        self.position = Position(self.route, mirror - old.foremost, mirror - old.rearmost)
+        if old.confirmed:
+            self.position.confirm()
+            self.position.missed = old.missed
+        self._scale_from = None
+
+    def _measure(self, reading: VehicleReading, now: float) -> None:
+        position, odometer, sign = self.position, self._odometer, self.sign
+        slopes = self.route.gradients.between(position.rearmost - self._plan.stock.length, position.foremost)
+        least, most = min(slopes), max(slopes)
+        distance = sign * odometer.update(reading, (least, most) if sign > 0 else (-most, -least))
+        if odometer.fault:
+            self._go_blind(Cause("odometry", odometer.fault), now, 1.0)
+            return
+        if distance:
+            self.travelled += distance
+            position.advance(distance)
+            if position.foremost > self.cap:
+                position.foremost = max(self.cap, position.rearmost + 2 * self.route.bound.fixed)
+        if self._scale != self._scale_goal:
+            self._scale += max(-_SCALE_STEP, min(_SCALE_STEP, self._scale_goal - self._scale))
+        speed, short = sign * odometer.speed, odometer.under if sign > 0 else odometer.over
+        self.speed = max(speed * self._scale, speed + short) if speed > 0 else speed
+
+    def _go_blind(self, cause: Cause, now: float, factor: float) -> None:
+        """Odometry cannot be trusted. The brake applies now, so assume the longest and slowest stop."""
+        position, brakes, stock = self.position, self.route.brakes, self._plan.stock
+        unseen = now - self.reading.at if self.reading else 0.0
+        lead = brakes.emergency_lead + unseen
+        fall = max(0.0, -GRAVITY * min(self.route.gradients.values))
+        speed = self._odometer.fastest() * factor + stock.max_acceleration * (REACTION + unseen) + fall * lead
+        doubt = self._odometer.doubt
+        position.rearmost -= doubt + self._plan.settings.rollback
+        if self.speed < 0:
+            position.rearmost -= speed * lead + speed * speed / (2 * self.route.backward_rate)
+        position.foremost = brakes.emergency.travel(position.foremost + doubt + speed * lead, speed)
+        position.unconfirm()
+        self._blind_until = now + lead + speed / min(brakes.emergency.weakest, self.route.backward_rate)
+        self._blind_cause = cause
+        self._scale_from = None
+        self.cap = math.inf
+
+    def _read_tag(self, text: str, at: float, now: float, causes: list[Cause], events: list[Event]) -> None:
+        position, name, code = self.position, self._plan.name, tag_code(text)
+        if code not in self._known:
+            if code != self._stranger:
+                events.append(alarm(name, f"read the tag {text!r:.80}, which is not in the line file"))
+            self._stranger = code
+            return
+        self._stranger = ""
+        tag, was_located, reach = self._known[code], self.located, position.foremost
+        carried = self.speed * (self.reading.at - at) if self.reading and not self.blind else 0.0
+        result = position.read(code, carried)
+        if result is Read.REPEAT:
+            return
+        events.append({"event": "tag", "train": name, "id": tag})
+        if result is Read.FIX:
+            self.cap = math.inf
+            if position.newly_missed:
+                self._report_missed(causes, events)
+            position.missed = 0
+            if self.blind:
+                position.foremost = max(position.foremost, reach)  # it is still running on, unmeasured
+            else:
+                self._learn_scale(position.passed, self.travelled - carried)
+        elif result is Read.OFF_PATH:
+            causes.append(Cause("tag_unexpected", f"tag {tag} is not on this part of the route"))
+        elif not self.blind:
+            text = f"tag {tag} was read outside its window"
+            cause = Cause("odometry", f"{text}, so the tachometer disagrees with the tags")
+            self._go_blind(cause if was_located else Cause("tag_unexpected", text), now, _TAG_DISAGREEMENT)
+
+    def _report_missed(self, causes: list[Cause], events: list[Event]) -> None:
+        position = self.position
+        events += [alarm(self._plan.name, f"missed tag {tag}") for tag in position.newly_missed]
+        position.newly_missed.clear()
+        if position.missed >= MISSED_LIMIT:
+            causes.append(Cause("tags_missed", "three tags in a row were missed; check the tag reader"))
+
+    def _learn_scale(self, place: float, travelled: float) -> None:
+        """A tachometer that reads low within its bound must not let the train run fast."""
+        if self._scale_from is not None:
+            measured = travelled - self._scale_from[1]
+            if measured < _SCALE_SPAN:
+                return
+            ratio = (place - self._scale_from[0]) / measured
+            self._scale_goal = max(1.0, min(1 + 2 * self.route.bound.relative, ratio))
+        self._scale_from = (place, travelled)
+
+    def snapshot(self) -> object:
+        odometer = self._odometer
+        sensed = (
+            odometer.speed,
+            odometer.under,
+            odometer.over,
+            odometer.still,
+            self._scale,
+            self._blind_until,
+        )
+        return self.run, self.travelled, self.cap, sensed, self.position.snapshot()

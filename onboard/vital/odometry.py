@@ -1,0 +1,117 @@
+"""Speed and distance from the tachometer, and the check on it.
+
+Over each cycle the true change of speed lies in a range: a narrow one around the accelerometer's figure, or with
+no accelerometer the wide one of what the train can do at all. Whatever the tachometer shows outside that range
+is summed. The sum is how far the tachometer must at least be wrong, and past a threshold it is a fault.
+
+All values count towards end A.
+"""
+
+from collections import deque
+
+from onboard.vital.cycle import Settings
+from railway.signals import VehicleReading
+from railway.stock import Stock
+from railway.units import GRAVITY, TIME_EPSILON
+
+_BIAS = 0.05  # m/s2 that an accelerometer may be off, mounting tilt included
+_SURPRISE = 0.5  # m/s2 beyond the train's data: resistance, a light load, a jolt
+_THRESHOLD = 0.5  # m/s, on top of the error that the bound allows
+_RESOLUTION = 0.1  # m/s: the speed window is made long enough to give this
+_STILL_TIME = 0.5
+
+
+class Odometer:
+    def __init__(self, stock: Stock, settings: Settings) -> None:
+        self.speed = 0.0
+        self.acceleration = 0.0
+        self.under = 0.0  # the true speed is at least this much above `speed`
+        self.over = 0.0  # or this much below
+        self.doubt = 0.0  # metres that the present disagreement has added up to
+        self.still = False
+        self.fault: str | None = None
+        self._settings = settings
+        self._pull = stock.max_acceleration
+        self._most = max(stock.max_acceleration, stock.emergency_braking) + _SURPRISE
+        self._window = min(1.0, max(0.2, settings.metres_per_pulse / _RESOLUTION))
+        self._quantum = settings.metres_per_pulse / self._window
+        self._samples: deque[tuple[float, int, float]] = deque(maxlen=256)  # clock, pulses, speed
+        self._last: VehicleReading | None = None
+        self._first_clock = self._pulse_clock = self._idle_clock = 0.0
+
+    def reset(self) -> None:
+        """Start afresh from the next reading: those before it can no longer be compared with."""
+        self._last = None
+        self._samples.clear()
+        self.speed = self.acceleration = self.under = self.over = self.doubt = 0.0
+        self.still = False
+        self.fault = None
+
+    def update(self, reading: VehicleReading, slopes: tuple[float, float]) -> float:
+        """Returns the distance run. `slopes` are the least and greatest gradient that the train may be on."""
+        last, self._last = self._last, reading
+        if last is None:
+            self._first_clock = self._pulse_clock = self._idle_clock = reading.clock
+            self._samples.append((reading.clock, reading.pulses, 0.0))
+            return 0.0
+        interval = reading.clock - last.clock
+        if interval <= 0:
+            if interval < 0 or reading.pulses != last.pulses:
+                self.fault = "the vehicle's clock stands still or runs backwards"
+            return 0.0
+        before = self.speed
+        self._measure(reading)
+        # The first speeds of a train that is already rolling are no change of speed.
+        if last.clock - self._first_clock >= self._window:
+            self._compare(reading, last, self.speed - before, slopes)
+        self._watch_pulses(reading, last)
+        return 0.0 if self.fault else (reading.pulses - last.pulses) * self._settings.metres_per_pulse
+
+    def fastest(self) -> float:
+        """A bound on the true speed, either way, that holds even when the tachometer has just failed."""
+        corrected = abs(self.speed + self.under - self.over)
+        return corrected * (1 + 2 * self._settings.bound.relative) + _THRESHOLD + self._quantum
+
+    def _measure(self, reading: VehicleReading) -> None:
+        samples = self._samples
+        while len(samples) > 1 and reading.clock - samples[1][0] >= self._window - TIME_EPSILON:
+            samples.popleft()
+        clock, pulses, speed = samples[0]
+        span = reading.clock - clock
+        self.speed = (reading.pulses - pulses) * self._settings.metres_per_pulse / span
+        self.acceleration += 0.25 * ((self.speed - speed) / span - self.acceleration)
+        samples.append((reading.clock, reading.pulses, self.speed))
+
+    def _compare(
+        self, reading: VehicleReading, last: VehicleReading, change: float, slopes: tuple[float, float]
+    ) -> None:
+        interval = reading.clock - last.clock
+        relative = self._settings.bound.relative
+        if self._settings.accelerometer and reading.gained is not None and last.gained is not None:
+            felt = reading.gained - last.gained
+            spread = _BIAS * interval + relative * abs(felt)
+            witness = "disagrees with the accelerometer"
+        else:
+            felt, spread = 0.0, self._most * interval
+            witness = "jumped more than the train can"
+        self.under = max(0.0, self.under + felt - GRAVITY * slopes[1] * interval - spread - change)
+        self.over = max(0.0, self.over + change - felt + GRAVITY * slopes[0] * interval - spread)
+        worst = max(self.under, self.over)
+        self.doubt = self.doubt + worst * interval if worst > 2 * self._quantum else 0.0
+        # The measured speed is a mean over the window, so it trails the true one.
+        lag = self._most * self._window / 4
+        if worst > _THRESHOLD + 2 * self._quantum + lag + relative * abs(self.speed):
+            self.fault = f"the tachometer {witness}"
+
+    def _watch_pulses(self, reading: VehicleReading, last: VehicleReading) -> None:
+        if reading.pulses != last.pulses:
+            self._pulse_clock = reading.clock
+        if not reading.traction:
+            self._idle_clock = reading.clock
+        quiet = reading.clock - self._pulse_clock + TIME_EPSILON
+        self.still = quiet >= max(_STILL_TIME, self._window)
+        pulling = min(quiet, reading.clock - self._idle_clock + TIME_EPSILON)
+        if pulling >= self._settings.silent_after:
+            self.fault = f"the tachometer was silent for {pulling:.1f} s under traction"
+            self.under = max(self.under, self._pull * pulling)
+            self.doubt += self._pull * pulling * pulling / 2

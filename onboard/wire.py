@@ -1,0 +1,68 @@
+"""What the three onboard processes say to each other, over socket pairs that keep message boundaries."""
+
+import math
+import select
+import socket
+import time
+
+from msgspec import Struct
+
+from onboard.vital.memory import Record
+
+_LARGEST = 2**17
+
+
+class Boot(Struct):
+    seed: bytes
+    record: Record | None
+    resume: bool
+
+
+class Report(Struct, array_like=True):
+    """A channel's answer to a boot or a cycle."""
+
+    outputs: bytes = b""
+    failure: str | None = None
+    permit_fault: str | None = None
+
+
+class Gone(Exception):
+    """The process at the other end of this socket has died."""
+
+    def __init__(self, end: socket.socket) -> None:
+        super().__init__()
+        self.end = end
+
+
+def pair() -> tuple[socket.socket, socket.socket]:
+    return socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+
+
+def send(end: socket.socket, data: bytes) -> None:
+    try:
+        end.send(data, socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+    except OSError:
+        raise Gone(end) from None
+
+
+def receive(source: socket.socket | None, watched: list[socket.socket], deadline: float) -> bytes | None:
+    """The next message, or None at the deadline. The death of a `watched` process ends the wait at once."""
+    poll = select.poll()
+    for end in watched:
+        poll.register(end, 0)  # a hang-up is reported whatever the mask
+    if source is not None:
+        poll.register(source, select.POLLIN)
+    wait = None if deadline == math.inf else max(0.0, deadline - time.monotonic()) * 1000
+    ready = dict(poll.poll(wait))
+    if source is not None and source.fileno() in ready:
+        try:
+            data = source.recv(_LARGEST)
+        except OSError:
+            data = b""
+        if not data:
+            raise Gone(source)
+        return data
+    for end in watched:
+        if end.fileno() in ready:
+            raise Gone(end)
+    return None
