@@ -1,0 +1,1 @@
+"""A scenario as real processes, on emulated devices, in real time."""

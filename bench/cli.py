@@ -1,0 +1,74 @@
+"""The `branchline` command."""
+
+import io
+import sys
+from pathlib import Path
+
+import click
+
+from bench.check import check_file
+from bench.runs import seeded
+from bench.terminal import make_console, show_run
+from hw.board import exit_on_bad_input
+
+DEMO = Path(__file__).parent / "demo" / "demo.toml"
+_INTERRUPTED = 130
+
+_file = click.Path(path_type=Path)
+_out = click.option(
+    "--out", type=_file, metavar="DIR", help="Write truth.csv, events.jsonl and summary.json here."
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="branchline")
+def main() -> None:
+    """Train control for branch lines.
+
+    Exit status: 0 all held; 1 a safety violation or an unmet expectation; 2 unusable input.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name in any script must not crash an ASCII terminal
+
+
+@main.command()
+@click.argument("scenario", type=_file)
+@_out
+@click.option("--live", is_flag=True, help="Run the boards' real programs on emulated devices, in real time.")
+@click.option("--seed", type=int, help="Instead of the scenario's.")
+@click.option("--verbose", "-v", is_flag=True, help="Tell every event, as a live run does.")
+def run(scenario: Path, out: Path | None, live: bool, seed: int | None, verbose: bool) -> None:
+    """Run a scenario, and judge it."""
+    _run(scenario, out, live, seed, verbose or live)
+
+
+@main.command()
+@_out
+def demo(out: Path | None) -> None:
+    """Run the bundled line live, for about a minute."""
+    click.echo(
+        "A railcar runs from Mill Lane over a level crossing and a switch into the loop at Quarry.\n"
+        "Its vital computer and two wayside controllers are the programs that real boards run;\n"
+        "the tag reader, vehicle, relays and radio are emulated. Ctrl-C stops it.\n"
+    )
+    _run(DEMO, out, True, None, True)
+
+
+@main.command()
+@click.argument("file", type=_file)
+def check(file: Path) -> None:
+    """Validate a line, scenario, train or board file."""
+    with exit_on_bad_input():
+        check_file(file, make_console())
+
+
+def _run(path: Path, out: Path | None, live: bool, seed: int | None, everything: bool) -> None:
+    with exit_on_bad_input():
+        result = show_run(seeded(path, seed), out, live, everything)
+    raise SystemExit(_INTERRUPTED if result.interrupted else int(not result.ok))
+
+
+if __name__ == "__main__":
+    main()

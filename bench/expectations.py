@@ -1,0 +1,137 @@
+"""A scenario's `[[expect]]` tables: checked when read, so that a typo cannot make one that never fails."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, get_args
+
+from msgspec import Meta
+
+from bench.world.script import FaultKind
+from onboard.vital.cycle import Reason
+from railway.events import Event
+from railway.files import Document, Table, suggest
+from railway.line import Line, tag_code
+from railway.signals import Button, Mode
+
+Seconds = Annotated[float, Meta(ge=0, le=1e7)]
+_ANY = None
+
+
+class ExpectTable(Table):
+    event: str
+    count: Annotated[int, Meta(ge=0)] | None = None
+    between: tuple[Seconds, Seconds] | None = None
+    action: str | None = None
+    attempt: Annotated[int, Meta(ge=1)] | None = None
+    hazard: str | None = None
+    id: str | None = None
+    kind: str | None = None
+    mode: str | None = None
+    node: str | None = None
+    object: str | None = None
+    peer: str | None = None
+    reason: str | None = None
+    state: str | None = None
+    stop: str | None = None
+    target: str | None = None
+    text: str | None = None
+    train: str | None = None
+    want: str | None = None
+
+
+@dataclass(frozen=True)
+class Expectation:
+    fields: Mapping[str, str | int]
+    count: int | None
+    between: tuple[float, float] | None
+
+    def found(self, events: Iterable[Event]) -> int:
+        first, last = self.between or (0.0, math.inf)
+        return sum(first <= float(event["t"]) <= last and self._matches(event) for event in events)
+
+    def met_by(self, found: int) -> bool:
+        return found > 0 if self.count is None else found == self.count
+
+    def __str__(self) -> str:
+        words = [str(value) if key == "event" else f"{key}={value}" for key, value in self.fields.items()]
+        if self.between:
+            words.append(f"between {self.between[0]:g} and {self.between[1]:g} s")
+        return " ".join(words) + (", at least once" if self.count is None else f", {self.count} times")
+
+    def _matches(self, event: Event) -> bool:
+        for key, wanted in self.fields.items():
+            value = event.get(key)
+            if key == "id" and value is not None:
+                value, wanted = tag_code(str(value)), tag_code(str(wanted))
+            if value != wanted and not (key == "stop" and str(value).partition("/")[0] == wanted):
+                return False
+        return True
+
+
+def read_expectations(
+    document: Document, tables: Iterable[ExpectTable], line: Line, trains: Collection[str]
+) -> tuple[Expectation, ...]:
+    vocabulary = _vocabulary(line, trains)
+    expectations = []
+    for n, table in enumerate(tables):
+        if table.event not in vocabulary:
+            raise document.error(
+                ("expect", n, "event"),
+                f'no event is called "{table.event}"' + suggest(table.event, vocabulary),
+            )
+        if table.between and table.between[0] > table.between[1]:
+            raise document.error(("expect", n, "between"), "give [from, to] in rising order")
+        fields: dict[str, str | int] = {"event": table.event}
+        known = vocabulary[table.event]
+        for key in table.__struct_fields__[3:]:
+            if (value := getattr(table, key)) is None:
+                continue
+            if key not in known:
+                raise document.error(
+                    ("expect", n, key), f"not a field of {table.event}" + suggest(key, known)
+                )
+            values = known[key]
+            if values is not _ANY and (tag_code(value) if key == "id" else value) not in values:
+                raise document.error(
+                    ("expect", n, key), f'"{value}" can never occur here' + suggest(value, values)
+                )
+            fields[key] = value
+        expectations.append(Expectation(fields, table.count, table.between))
+    return tuple(expectations)
+
+
+def _vocabulary(line: Line, trains: Collection[str]) -> dict[str, dict[str, Collection[str] | None]]:
+    """Each event's fields, and the values that they can take on this line."""
+    objects = [thing.id for thing in line.objects()]
+    nodes = [*trains, *line.controllers, "centre"]
+    stops = [name for stop in line.stops.values() for name in (stop.id, stop.station)]
+    states = ("normal", "reverse", "moving", "open", "closing", "closed", "opening")
+    reasons = (*get_args(Reason), "emergency_order")
+    return {
+        "departed": {"train": trains, "stop": stops},
+        "arrived": {"train": trains, "stop": stops},
+        "tag": {"train": trains, "id": [tag_code(tag.id) for tag in line.tags]},
+        "link": {"node": nodes, "peer": nodes, "state": ("up", "down")},
+        "command": {
+            "train": trains,
+            "object": objects,
+            "want": ("normal", "reverse", "closed", "open"),
+            "attempt": _ANY,
+        },
+        "object": {"object": objects, "state": states},
+        "passed": {"train": trains, "object": objects},
+        "mode": {"train": trains, "mode": [mode.name.lower() for mode in Mode]},
+        "driver": {"train": trains, "action": [str(button.name).lower() for button in Button]},
+        "emergency_brake": {
+            "train": trains,
+            "reason": reasons,
+            "object": objects,
+            "peer": nodes,
+            "text": _ANY,
+        },
+        "fault": {"kind": get_args(FaultKind), "target": [*nodes, *objects], "state": ("begin", "end")},
+        "alarm": {"node": nodes, "text": _ANY},
+        "violation": {"hazard": tuple("ABCDEFGHI"), "text": _ANY},
+        "unavoidable": {"hazard": tuple("ABCDEFGHI"), "text": _ANY},
+    }

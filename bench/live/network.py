@@ -1,0 +1,87 @@
+"""The radio of a live run: real datagrams on loopback, relayed so that the world's faults can strike them.
+
+Every node has an address of its own. It listens on one port, and sends to its peers and to the broadcast address
+on another, where this relay listens. The relay passes each frame on from the sender's own address.
+"""
+
+import asyncio
+import random
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from bench.world.air import Air, Frame
+
+BROADCAST = "127.255.255.255"
+_PORTS = range(20000, 32000)  # below those that the kernel hands out by itself
+_CLAIM_PORT = 19999
+_TRIES = 200
+
+
+class Network:
+    def __init__(self, nodes: Sequence[str], air: Air) -> None:
+        self.delivered: dict[tuple[str, str], float] = {}  # when each sender last reached each receiver
+        self._air = air
+        self._loop = asyncio.get_running_loop()
+        for attempt in range(_TRIES):
+            with ExitStack() as stack:
+                try:
+                    self._claim(nodes, stack)
+                except OSError:
+                    if attempt == _TRIES - 1:
+                        raise
+                    continue
+                self._stack = stack.pop_all()
+                break
+        self._names = {address: name for name, address in self.addresses.items()}
+        for name, end in ((None, self._broadcasts), *self._ends.items()):
+            self._loop.add_reader(end, self._relay, end, name)
+            self._stack.callback(self._loop.remove_reader, end)
+
+    def flush(self) -> None:
+        """Deliver what a stall that has ended held back."""
+        for frame in self._air.backlog():
+            self.deliver(frame)
+
+    def deliver(self, frame: Frame) -> None:
+        try:
+            self._ends[frame.sender].sendto(frame.data, (self.addresses[frame.receiver], self.node_port))
+        except OSError:
+            return  # lost, as on any radio
+        self.delivered[frame.sender, frame.receiver] = time.monotonic()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _claim(self, nodes: Sequence[str], stack: ExitStack) -> None:
+        """Binding is the claim, so two runs at once can never share addresses or a broadcast port."""
+
+        def bind(address: str, port: int) -> socket.socket:
+            end = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            end.setblocking(False)
+            end.bind((address, port))
+            return end
+
+        chance = random.SystemRandom()
+        block = chance.randrange(1, 255)
+        bind(f"127.{block}.0.1", _CLAIM_PORT)
+        self.relay_port = chance.choice(_PORTS[::2])
+        self.node_port = self.relay_port + 1
+        self._broadcasts = bind(BROADCAST, self.relay_port)
+        self.addresses = {name: f"127.{block}.{1 + n // 250}.{1 + n % 250}" for n, name in enumerate(nodes)}
+        self._ends = {name: bind(address, self.relay_port) for name, address in self.addresses.items()}
+        for address in (BROADCAST, *self.addresses.values()):
+            bind(address, self.node_port).close()
+
+    def _relay(self, end: socket.socket, addressee: str | None) -> None:
+        for _ in range(64):
+            try:
+                data, (address, _) = end.recvfrom(65535)
+            except OSError:
+                return
+            if (sender := self._names.get(address)) is None:
+                continue
+            for receiver in self.addresses if addressee is None else (addressee,):
+                if receiver != sender and (frame := self._air.carry(Frame(sender, receiver, data))):
+                    self.deliver(frame)

@@ -1,0 +1,121 @@
+"""A run's logs and verdict."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from bench.scenario import Scenario
+from bench.world.train import Train
+from railway.events import Event
+from railway.files import InputError
+from railway.units import KMH, TIME_EPSILON
+
+FORMAT = 1
+_TRUTH_PERIOD = 0.1
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """`events` are the lines of events.jsonl; `unmet` describes each expectation that was not met."""
+
+    events: tuple[Event, ...]
+    unmet: tuple[str, ...]
+    simulated_s: float
+    wall_s: float
+    finished: bool  # every train reached its last call
+    interrupted: bool
+
+    @property
+    def violations(self) -> int:
+        return len(self.select("violation"))
+
+    @property
+    def ok(self) -> bool:
+        return not (self.violations or self.unmet or self.interrupted)
+
+    def select(self, event: str, **fields: str | int) -> list[Event]:
+        """The events of one kind that have these fields."""
+        return [e for e in self.events if e["event"] == event and fields.items() <= e.items()]
+
+
+class Log:
+    def __init__(
+        self, scenario: Scenario, out: Path | None, observer: Callable[[Event], None] | None
+    ) -> None:
+        self.events: list[Event] = []
+        self._scenario, self._out, self._observer = scenario, out, observer
+        self._file: IO[str] | None = None
+        self._sampled = -1.0
+        self._brakes: dict[str, str] = {}
+        if out is not None:
+            try:
+                out.mkdir(parents=True, exist_ok=True)
+                (out / "summary.json").unlink(
+                    missing_ok=True
+                )  # an old verdict must not stand beside new logs
+                self._file = (out / "truth.csv").open("w", encoding="utf-8", newline="")
+            except OSError as error:
+                raise InputError(f"{out}: cannot write the run's output there: {error.strerror}") from None
+            self._rows = csv.writer(self._file, lineterminator="\n")
+            self._rows.writerow(["t", "train", "track", "at", "heading", "speed_kmh", "brake"])
+
+    def event(self, time: float, event: Event) -> None:
+        event = {"t": round(max(0.0, time), 3), **event}
+        self.events.append(event)
+        if self._observer:
+            self._observer(event)
+
+    def sample(self, time: float, trains: Iterable[Train]) -> None:
+        """A row every period, and one whenever a brake changes."""
+        if self._file is None:
+            return
+        due = time - self._sampled >= _TRUTH_PERIOD - TIME_EPSILON
+        if due:
+            self._sampled = time
+        for train in trains:
+            brake = train.brake
+            if due or brake != self._brakes[train.id]:
+                self._brakes[train.id] = brake
+                leg, at = train.trail.locate(train.front)
+                heading = "forward" if leg.forward == (train.heading > 0) else "backward"
+                speed = f"{abs(train.speed) / KMH:.2f}"
+                self._rows.writerow(
+                    [f"{time:.2f}", _text(train.id), _text(leg.track), f"{at:.2f}", heading, speed, brake]
+                )
+
+    def close(self, simulated: float, wall: float, finished: bool, interrupted: bool) -> RunResult:
+        events = tuple(sorted(self.events, key=lambda event: float(event["t"])))
+        counts = [(expectation, expectation.found(events)) for expectation in self._scenario.expectations]
+        unmet = tuple(f"{wanted} (found {found})" for wanted, found in counts if not wanted.met_by(found))
+        result = RunResult(events, unmet, round(simulated, 3), round(wall, 3), finished, interrupted)
+        if self._file is not None and self._out is not None:
+            self._file.close()
+            lines = "".join(json.dumps(event, ensure_ascii=False) + "\n" for event in events)
+            (self._out / "events.jsonl").write_text(lines, encoding="utf-8")
+            summary = json.dumps(_summary(self._scenario, result), ensure_ascii=False, indent=2)
+            (self._out / "summary.json").write_text(summary + "\n", encoding="utf-8")
+        return result
+
+
+def _summary(scenario: Scenario, result: RunResult) -> dict[str, object]:
+    return {
+        "format": FORMAT,
+        "ok": result.ok,
+        "violations": result.violations,
+        "unavoidable": len(result.select("unavoidable")),
+        "emergency_brakes": len(result.select("emergency_brake")),
+        "unmet": result.unmet,
+        "finished": result.finished,
+        "interrupted": result.interrupted,
+        "seed": scenario.seed,
+        "simulated_s": result.simulated_s,
+        "wall_s": result.wall_s,
+    }
+
+
+def _text(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name.lstrip()[:1] in "=+-@" else name

@@ -1,0 +1,53 @@
+"""Running a scenario, in simulated time or live."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from bench.results import Log, RunResult
+from bench.scenario import Scenario, load_scenario
+from bench.simulation import Simulation
+from railway.events import Event
+
+
+def run_scenario(
+    path: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    live: bool = False,
+    seed: int | None = None,
+) -> RunResult:
+    """Do what `branchline run` does, without printing. Raises `railway.InputError` for a file that is unusable."""
+    result = play(seeded(Path(path), seed), None if out is None else Path(out), live)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+def seeded(path: Path, seed: int | None) -> Scenario:
+    scenario = load_scenario(path)
+    return scenario if seed is None else replace(scenario, seed=seed)
+
+
+def play(
+    scenario: Scenario,
+    out: Path | None,
+    live: bool,
+    observer: Callable[[Event], None] | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> RunResult:
+    """`progress` gets the time and the share of the run that is done."""
+    log = Log(scenario, out, observer)
+    if live:
+        from bench.live.run import LiveRun  # simulated runs need none of the device libraries
+
+        run: LiveRun | Simulation = LiveRun(scenario, log)
+    else:
+        run = Simulation(scenario, log)
+
+    def report(now: float) -> None:
+        if progress:
+            progress(now, max(now / scenario.duration, min(t.progress for t in run.world.trains.values())))
+
+    return run.run(report)

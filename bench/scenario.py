@@ -1,0 +1,234 @@
+"""Reading and checking a scenario file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from bench.expectations import Expectation, ExpectTable, Seconds, read_expectations
+from bench.world.script import Call, Fault, FaultKind, TrainScript
+from railway.files import Document, Name, Place, Table, read_toml, suggest
+from railway.journey import Facing
+from railway.line import Line
+from railway.line_file import Metres, check_place, load_line
+from railway.route import ErrorBound, Route
+from railway.stock import StockSettings, resolve_stock
+from railway.train_setup import MOST_CALLS, plan_or_explain
+
+FORMAT = 1
+_NO_CENTRE = "needs the control centre, which this version does not have"
+_Span = Annotated[float, Meta(gt=0, le=1e7)]
+
+# Each fault's kind of target, and the keys that it takes beside the common ones; `!` marks one that it needs.
+_FAULTS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "radio_silence": ("train or controller", ("network",)),
+    "radio_loss": ("train or controller", ("rate!", "network")),
+    "radio_stall": ("train or controller", ("network",)),
+    "radio_replay": ("train or controller", ("network",)),
+    "radio_corrupt": ("train or controller", ("network",)),
+    "object_stuck": ("switch or crossing", ("count",)),
+    "detection_lost": ("switch or crossing", ()),
+    "tag_missing": ("train", ("count",)),
+    "tacho_error": ("train", ("factor!",)),
+    "channel_crash": ("train", ("channel",)),
+    "channel_freeze": ("train", ("channel",)),
+    "channel_diverge": ("train", ("channel",)),
+    "restart": ("train or controller", ()),
+    "stop_button": ("train", ()),
+    "train_split": ("train", ()),
+}
+
+
+class _Call(Table):
+    stop: Name
+    arrive: Seconds | None = None
+    depart: Seconds | None = None
+
+
+class _Train(StockSettings, kw_only=True):
+    id: Name
+    start: Name
+    calls: Annotated[list[Name | _Call], Meta(min_length=1, max_length=MOST_CALLS)]
+    driver: Literal["careful", "reckless", "ato"] = "careful"
+    depart: Seconds = 0.0
+    dwell: Seconds = 20.0
+    facing: Facing | None = None
+    acknowledge_after: Seconds | None = None
+    on_sight: bool = False
+
+
+class _When(Table):
+    time: Seconds | None = None
+    train: Name | None = None
+    track: Name | None = None
+    at: Metres | None = None
+
+
+class _Fault(Table):
+    kind: FaultKind
+    target: Name
+    when: _When | None = None
+    lasts: _Span | None = None
+    rate: Annotated[float, Meta(ge=0, le=1)] | None = None
+    count: Annotated[int, Meta(ge=0, le=10**9)] | None = None
+    factor: Annotated[float, Meta(ge=-100, le=100)] | None = None
+    channel: Literal["A", "B"] | None = None
+    network: Literal[1, 2] | None = None
+
+
+class _ScenarioFile(Table):
+    format: int
+    line: str
+    train: Annotated[tuple[_Train, ...], Meta(min_length=1)]
+    seed: int = 1
+    duration: _Span = 3600.0
+    centre: bool | None = None
+    networks: Literal[1, 2] = 1
+    fault: tuple[_Fault, ...] = ()
+    action: tuple[dict[str, Any], ...] = ()
+    expect: tuple[ExpectTable, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    path: Path
+    line_path: Path
+    line: Line
+    seed: int
+    duration: float
+    trains: tuple[TrainScript, ...]
+    routes: dict[str, tuple[Route, ...]]
+    stock_paths: dict[str, Path]
+    faults: tuple[Fault, ...]
+    expectations: tuple[Expectation, ...]
+
+
+def load_scenario(path: Path) -> Scenario:
+    document = read_toml(path)
+    document.require_format(FORMAT)
+    if "track" in document.raw and "line" not in document.raw:
+        raise document.error(
+            (), "this is a line file; a scenario names one with `line = ...` and adds a [[train]]"
+        )
+    file = document.convert(_ScenarioFile)
+    line_path = document.existing(("line",), file.line)
+    line = load_line(line_path)
+    trains: dict[str, TrainScript] = {}
+    routes = {}
+    for n, table in enumerate(file.train):
+        if table.id in trains or table.id in line.controllers or table.id == "centre":
+            raise document.error(("train", n, "id"), "another train or a controller has this id")
+        trains[table.id], routes[table.id] = _train(document, ("train", n), table, line)
+    faults = tuple(
+        _fault(document, ("fault", n), table, line, list(trains)) for n, table in enumerate(file.fault)
+    )
+    expectations = read_expectations(document, file.expect, line, list(trains))
+    _refuse_unbuilt(document, file)
+    stock_paths = {table.id: document.beside(table.stock) for table in file.train if table.stock}
+    return Scenario(
+        path,
+        line_path,
+        line,
+        file.seed,
+        file.duration,
+        tuple(trains.values()),
+        routes,
+        stock_paths,
+        faults,
+        expectations,
+    )
+
+
+def _refuse_unbuilt(document: Document, file: _ScenarioFile) -> None:
+    if file.action:
+        raise document.error(("action", 0), f"an operator's action {_NO_CENTRE}")
+    if file.centre:
+        raise document.error(("centre",), f"this {_NO_CENTRE}")
+    if file.centre is None and len(file.train) > 1:
+        mend = "with `centre = false` they run with nothing to keep them apart"
+        raise document.error(("train", 1), f"a second train {_NO_CENTRE}; {mend}")
+    if file.networks != 1:
+        raise document.error(("networks",), "this version has one radio network")
+    for n, train in enumerate(file.train):
+        if train.driver == "ato":
+            raise document.error(("train", n, "driver"), "this version has no automatic train operation")
+    for n, fault in enumerate(file.fault):
+        if fault.network is not None:
+            raise document.error(("fault", n, "network"), "only for a scenario with `networks = 2`")
+
+
+def _train(
+    document: Document, place: Place, table: _Train, line: Line
+) -> tuple[TrainScript, tuple[Route, ...]]:
+    stock = resolve_stock(document, place, table)
+    calls = tuple(Call(c) if isinstance(c, str) else Call(c.stop, c.arrive, c.depart) for c in table.calls)
+    for n, call in enumerate(calls):
+        if call.arrive is not None and call.depart is not None and call.depart < call.arrive:
+            raise document.error((*place, "calls", n), "it departs before it arrives")
+    way = (table.start, [call.stop for call in calls], table.facing)
+    journey, routes = plan_or_explain(document, (place, place), line, stock, way, ErrorBound())
+    script = TrainScript(
+        id=table.id,
+        stock=stock,
+        settings=StockSettings(**{key: getattr(table, key) for key in StockSettings.__struct_fields__}),
+        journey=journey,
+        start=table.start,
+        calls=calls,
+        facing=table.facing,
+        reckless=table.driver == "reckless",
+        depart=table.depart,
+        dwell=table.dwell,
+        acknowledge_after=table.acknowledge_after,
+        on_sight=table.on_sight,
+    )
+    return script, routes
+
+
+def _fault(document: Document, place: Place, table: _Fault, line: Line, trains: list[str]) -> Fault:
+    target_kind, keys = _FAULTS[table.kind]
+    targets = {
+        "train": trains,
+        "train or controller": [*trains, *line.controllers],
+        "switch or crossing": [thing.id for thing in line.objects()],
+    }[target_kind]
+    if table.target == "centre" and table.target not in targets:
+        raise document.error((*place, "target"), f"this {_NO_CENTRE}")
+    if table.target not in targets:
+        cause = f'{table.kind} strikes a {target_kind}, and none is called "{table.target}"'
+        raise document.error((*place, "target"), cause + suggest(table.target, targets))
+    for key in ("rate", "count", "factor", "channel", "network"):
+        given = getattr(table, key) is not None
+        if given and key not in keys and f"{key}!" not in keys:
+            raise document.error((*place, key), f"{table.kind} takes no `{key}`")
+        if not given and f"{key}!" in keys:
+            raise document.error(place, f"{table.kind} needs `{key}`")
+    time, spot = _moment(document, (*place, "when"), table.when, line, trains)
+    return Fault(
+        kind=table.kind,
+        target=table.target,
+        time=time,
+        place=spot,
+        lasts=table.lasts or (1.0 if table.kind == "restart" else None),
+        rate=table.rate or 0.0,
+        count=table.count,
+        factor=1.0 if table.factor is None else table.factor,
+        channel=table.channel or "A",
+    )
+
+
+def _moment(
+    document: Document, place: Place, when: _When | None, line: Line, trains: list[str]
+) -> tuple[float, tuple[str, str, float] | None]:
+    if when is None:
+        return 0.0, None
+    if when.time is not None and (when.train, when.track, when.at) == (None, None, None):
+        return when.time, None
+    if when.time is not None or when.train is None or when.track is None or when.at is None:
+        raise document.error(place, "give either `time`, or all of `train`, `track` and `at`")
+    if when.train not in trains:
+        raise document.error(
+            (*place, "train"), f'there is no train "{when.train}"' + suggest(when.train, trains)
+        )
+    check_place(document, place, line.tracks, when.track, when.at)
+    return 0.0, (when.train, when.track, when.at)

@@ -1,0 +1,138 @@
+"""The real controllers' logic, hosted in simulated time: what a board and its processes do around it."""
+
+import math
+from random import Random
+
+from bench.world.script import Fault
+from bench.world.world import World
+from onboard.vital import channel
+from onboard.vital.core import Core
+from onboard.vital.cycle import Cause, Inputs, TrainPlan
+from onboard.vital.memory import decode_record
+from railway.events import Event
+from railway.signals import FAILED, LATE, PERMIT_TIMEOUT
+from railway.units import TIME_EPSILON
+from railway.wiring import WATCHDOG_TIME
+from wayside.logic.controller import Controller, WaysidePlan
+from wayside.logic.locks import decode_locks
+
+Sent = list[tuple[str | None, bytes]]
+
+
+class Node:
+    """A board: it has a disk, a radio inbox, and a service manager that starts it when it can run."""
+
+    def __init__(self, name: str, world: World, random: Random) -> None:
+        self.name = name
+        self.inbox: list[tuple[float, str, bytes]] = []
+        self.disk: bytes | None = None
+        self._world, self._random = world, random
+        self._faults: list[Fault] = []
+        self._stored = 0
+
+    def _write(self, record: tuple[int, bytes] | None) -> None:
+        if record is not None:
+            self._stored, self.disk = record
+
+
+class TrainNode(Node):
+    def __init__(self, plan: TrainPlan, world: World, random: Random) -> None:
+        super().__init__(plan.name, world, random)
+        self.channels: dict[str, channel.Channel] = {}
+        self._plan = plan
+        self._train = world.trains[plan.name]
+        self._completed = -math.inf
+        self._cause: Cause | None = None
+
+    def fault(self, fault: Fault, begins: bool) -> None:
+        if not begins:
+            self._faults.remove(fault)
+            return
+        self._faults.append(fault)
+        if fault.kind == "restart":
+            self.channels = {}
+        elif fault.kind == "channel_crash":
+            self._cause = channel.fault(f"channel {fault.channel} has died")
+        elif fault.kind == "channel_diverge" and self.channels:
+            self.channels[fault.channel].disturb()
+
+    def step(self, now: float, events: list[Event]) -> Sent:
+        train, tags = self._train, self._world.tags_read[self.name]
+        if not self.channels and not self._boot(now):
+            self.inbox.clear()
+            tags.clear()
+            return []
+        frozen = (
+            [fault.channel for fault in self._faults if fault.kind == "channel_freeze"]
+            if self._faults
+            else ()
+        )
+        if frozen and self._cause is None:
+            if now - self._completed <= LATE + TIME_EPSILON:
+                return []
+            self._cause = channel.fault(f"channel {frozen[0]} is late")
+        if self._cause is None:
+            inputs = Inputs(now, train.reading(now), self.inbox, tags, self._stored)
+            self.inbox, self._world.tags_read[self.name] = [], []
+            outputs, digest = self.channels["A"].step(inputs)
+            if digest == self.channels["B"].step(inputs)[1]:
+                self._completed = now
+                train.permitted, train.demand = outputs.permit, outputs.demand
+                self._write(outputs.record)
+                events += outputs.events
+                return outputs.datagrams
+            self._cause = channel.DISAGREEMENT
+        events.append(self._cause.event(self.name))
+        self.channels = {}
+        train.permitted, train.demand = False, FAILED
+        return []
+
+    def _boot(self, now: float) -> bool:
+        # With the power gone nothing is withdrawn: the vehicle's own watchdog has to notice.
+        if now - self._completed >= PERMIT_TIMEOUT:
+            self._train.permitted, self._train.demand = False, None
+        if self._faults:
+            return False
+        seed, record = self._random.randbytes(32), decode_record(self.disk) if self.disk else None
+        self.channels = {
+            name: channel.Channel(Core(self._plan, seed, record, True)) for name in channel.NAMES
+        }
+        self._stored, self._cause, self._completed = 0, None, now
+        self.inbox.clear()
+        return True
+
+
+class WaysideNode(Node):
+    def __init__(self, plan: WaysidePlan, world: World, random: Random) -> None:
+        super().__init__(plan.name, world, random)
+        self.controller: Controller | None = None
+        self.resting = False
+        self._plan = plan
+        self._cabinet = world.cabinets[plan.name]
+        self._died = -math.inf
+
+    def fault(self, fault: Fault, begins: bool) -> None:
+        if begins:
+            self._faults.append(fault)
+            if self.controller is not None:
+                self.controller, self._died = None, self._world.now
+        else:
+            self._faults.remove(fault)
+
+    def step(self, now: float, events: list[Event]) -> Sent:
+        frames, self.inbox = self.inbox, []
+        self.resting = False
+        if self._faults:
+            # The relay board keeps its coils until the watchdog relay cuts their supply.
+            if now - self._died >= WATCHDOG_TIME - TIME_EPSILON:
+                self._world.set_coils(self.name, frozenset())
+            return []
+        if self.controller is None:
+            self.controller = Controller(self._plan, self._random.randbytes(32), decode_locks(self.disk), now)
+            self._stored, frames = 0, []
+        outputs = self.controller.step(now, frames, (now, self._cabinet.contacts), self._stored)
+        self._world.set_coils(self.name, outputs.coils)
+        self._write(outputs.record)
+        self.resting = self.controller.resting
+        events += outputs.events
+        return [*outputs.datagrams]

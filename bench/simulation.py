@@ -1,0 +1,114 @@
+"""A scenario in simulated time. One seed gives one run, byte for byte."""
+
+import time
+from collections.abc import Callable
+from random import Random
+
+from bench.results import Log, RunResult
+from bench.scenario import Scenario
+from bench.simulated_nodes import Sent, TrainNode, WaysideNode
+from bench.world.air import Frame
+from bench.world.script import Fault
+from bench.world.train import METRES_PER_PULSE
+from bench.world.world import World
+from onboard.vital.cycle import Settings, TrainPlan
+from railway.events import Event
+from railway.signals import CYCLE
+from railway.units import TIME_EPSILON
+from railway.wiring import standard_wiring
+from wayside.logic.controller import WaysidePlan
+
+_WARM_UP = 20  # cycles before time 0, in which the controllers start
+_PROGRESS_CYCLES = 200
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, log: Log, settings: Settings | None = None) -> None:
+        line = scenario.line
+        self.world = World(line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault)
+        self._scenario, self._log = scenario, log
+        random = Random(f"{scenario.seed} nodes")
+        keys = {
+            (train.id, name): random.randbytes(32) for train in scenario.trains for name in line.controllers
+        }
+        settings = settings or Settings(metres_per_pulse=METRES_PER_PULSE)
+        self.trains: dict[str, TrainNode] = {}
+        for train in scenario.trains:
+            own = {name: keys[train.id, name] for name in line.controllers}
+            plan = TrainPlan(train.id, line, train.stock, scenario.routes[train.id], own, settings=settings)
+            self.trains[train.id] = TrainNode(plan, self.world, random)
+        self.waysides: dict[str, WaysideNode] = {}
+        for name, objects in line.controllers.items():
+            own = {train.id: keys[train.id, name] for train in scenario.trains}
+            self.waysides[name] = WaysideNode(
+                WaysidePlan(name, line, standard_wiring(objects), own), self.world, random
+            )
+        self._nodes: dict[str, TrainNode | WaysideNode] = {**self.waysides, **self.trains}
+        self._addresses = {name: f"127.0.{n // 250}.{n % 250 + 1}:1" for n, name in enumerate(self._nodes)}
+        self._names = {address: name for name, address in self._addresses.items()}
+        # A controller with nothing to do is not stepped until a frame, a contact or a fault concerns it.
+        self._awake = dict(self.waysides)
+        self._in_flight: list[Frame] = []
+        self._cycle = -_WARM_UP
+        while self._cycle < 0:
+            self.world.warm_up(CYCLE)
+            self._compute(self._cycle * CYCLE)
+            self._cycle += 1
+        self.world.warm_up(CYCLE)
+        self.world.start()
+        self._finish_cycle(0.0)
+
+    def step(self) -> None:
+        self._cycle += 1
+        now = self._cycle * CYCLE
+        self.world.advance(now)
+        self._finish_cycle(now)
+
+    def run(self, progress: Callable[[float], None] | None = None) -> RunResult:
+        world, began, interrupted = self.world, time.perf_counter(), False
+        try:
+            while world.now < self._scenario.duration - TIME_EPSILON and not world.over:
+                self.step()
+                if progress and self._cycle % _PROGRESS_CYCLES == 0:
+                    progress(world.now)
+        except KeyboardInterrupt:
+            interrupted = True
+        return self._log.close(world.now, time.perf_counter() - began, world.finished, interrupted)
+
+    def _finish_cycle(self, now: float) -> None:
+        self._compute(now)
+        self.world.monitor.step(now)
+        self._log.sample(now, self.world.trains.values())
+
+    def _compute(self, now: float) -> None:
+        """Deliver what was sent in the last cycle, and let every node answer."""
+        world = self.world
+        arrived, self._in_flight = self._in_flight + world.air.backlog(), []
+        for sender, receiver, data in arrived:
+            self._nodes[receiver].inbox.append((now, self._addresses[sender], data))
+            self._wake(receiver)
+        while world.sensed:
+            self._wake(world.sensed.pop())
+        events: list[Event] = []
+        for name, wayside in list(self._awake.items()):
+            self._send(name, wayside.step(now, events))
+            if wayside.resting:
+                del self._awake[name]
+        for name, train in self.trains.items():
+            self._send(name, train.step(now, events))
+        for event in events:
+            self._log.event(now, event)
+
+    def _send(self, sender: str, datagrams: Sent) -> None:
+        for address, data in datagrams:
+            for receiver in self._nodes if address is None else (self._names[address],):
+                if receiver != sender and (frame := self.world.air.carry(Frame(sender, receiver, data))):
+                    self._in_flight.append(frame)
+
+    def _wake(self, name: str) -> None:
+        if name in self.waysides:
+            self._awake[name] = self.waysides[name]
+
+    def _host_fault(self, fault: Fault, begins: bool) -> None:
+        self._nodes[fault.target].fault(fault, begins)
+        self._wake(fault.target)

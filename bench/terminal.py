@@ -1,0 +1,108 @@
+"""A run on the terminal: what happens as it happens, a progress bar, and a summary."""
+
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.text import Text
+
+from bench.results import RunResult
+from bench.runs import play
+from bench.scenario import Scenario
+from railway.events import Event
+from railway.narration import describe, printable
+
+_STYLES = {
+    "violation": "bold red",
+    "emergency_brake": "bold red",
+    "unavoidable": "yellow",
+    "alarm": "yellow",
+    "fault": "magenta",
+    "departed": "bold",
+    "arrived": "bold",
+}
+_MOST_LISTED = 10
+
+
+def make_console() -> Console:
+    # Names are the user's text: never markup, and never wrapped, so that they can be searched for.
+    return Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def show_run(scenario: Scenario, out: Path | None, live: bool, everything: bool) -> RunResult:
+    console = make_console()
+    how = "live: starting the boards' programs" if live else "in simulated time"
+    console.print(printable(f"{scenario.line.name}, seed {scenario.seed}, {how}"), style="bold")
+
+    def narrate(event: Event) -> None:
+        kind = str(event["event"])
+        # Both ends report a link, and once is enough to read.
+        echo = kind == "link" and event["node"] in scenario.line.controllers
+        if (everything or kind in _STYLES) and not echo:
+            console.print(
+                Text.assemble(
+                    (f"{_clock(float(event['t']))}  ", "dim"), (describe(event), _STYLES.get(kind, ""))
+                )
+            )
+
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
+    # No refresh thread: a live run forks.
+    bar = Progress(
+        *columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal
+    )
+    with bar:
+        task = bar.add_task(_clock(0), total=1.0)
+
+        def progress(now: float, share: float) -> None:
+            bar.update(task, description=_clock(now), completed=share, refresh=True)
+
+        result = play(scenario, out, live, narrate, progress)
+    _summarise(console, scenario, result, live, out)
+    return result
+
+
+def _summarise(console: Console, scenario: Scenario, result: RunResult, live: bool, out: Path | None) -> None:
+    def row(label: str, text: str) -> None:
+        console.print(f"{label:<18}{printable(text)}")
+
+    console.print()
+    for train in scenario.trains:
+        arrivals = result.select("arrived", train=train.id)
+        calls = 1 if train.reckless else len(train.calls)
+        last = (
+            f", the last at {arrivals[-1]['stop']} at {_clock(float(arrivals[-1]['t'])).strip()}"
+            if arrivals
+            else ""
+        )
+        row("Train", f"{train.id} made {len(arrivals)} of {calls} calls{last}")
+    pace = (
+        ""
+        if live
+        else f" in {result.wall_s:.1f} s, {result.simulated_s / max(result.wall_s, 1e-3):.0f} times real time"
+    )
+    row("Time", f"{result.simulated_s:.0f} s{pace}")
+    row("Commands", f"{len(result.select('command'))}, with {len(result.select('tag'))} tags read")
+    row("Alarms", str(len(result.select("alarm")) or "none"))
+    for label, kind in (
+        ("Emergency brakes", "emergency_brake"),
+        ("Unavoidable", "unavoidable"),
+        ("Violations", "violation"),
+    ):
+        events = result.select(kind)
+        if events or kind != "unavoidable":
+            row(label, str(len(events) or "none"))
+        for event in events[:_MOST_LISTED]:
+            row("", f"{_clock(float(event['t'])).strip()} {describe(event)}")
+    if total := len(scenario.expectations):
+        row("Expectations", f"{total - len(result.unmet)} of {total} met")
+    for text in result.unmet:
+        row("", f"not met: {text}")
+    if out is not None:
+        row("Logs", str(out))
+    verdict = "INTERRUPTED" if result.interrupted else "OK" if result.ok else "FAILED"
+    console.print(verdict, style="bold green" if result.ok else "bold red")
+
+
+def _clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes:3d}:{tenths / 10:04.1f}"

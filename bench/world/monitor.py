@@ -1,0 +1,200 @@
+"""The safety monitor. It judges from the world's true state alone, and shares no logic with the controllers."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import NamedTuple
+
+from bench.world.lineside import Barrier, PointMachine
+from bench.world.trail import Span
+from bench.world.train import Move, Train
+from railway.events import Event
+from railway.line import ROAD_HALF_WIDTH, Leg, Line
+from railway.units import KMH, TIME_EPSILON
+
+AT_ONCE = 0.5  # from an object's failure to the emergency brake: contacts, controller, radio and a cycle
+_SPEED_ACCURACY = 2 * KMH
+_ON_SIGHT_SPEED = 13 * KMH  # walking pace, with the margin before the emergency brake
+_ROLLBACK = 3.0
+_OVERRUN = 50.0
+_FIGHTING_TIME = 2.0
+
+
+class Zone(NamedTuple):
+    """The road of a crossing, or one branch of a switch up to its fouling point."""
+
+    object: str
+    needs: str  # the object's state
+    low: float
+    high: float
+    node: float | None = None  # where the switch is
+
+    def overlaps(self, span: Span) -> bool:
+        return min(span.first, span.last) < self.high and self.low < max(span.first, span.last)
+
+
+class _Entry(NamedTuple):
+    """A train has entered a failed object, and may yet brake in time for that to be no fault of its own."""
+
+    train: Train
+    hazard: str
+    text: str
+    failed: float
+
+
+@dataclass
+class _Watch:
+    braking_since: float = math.inf
+    fighting_since: float = math.inf
+    furthest: float = -math.inf
+    run: int = 0
+    entered: set[str] = field(default_factory=set)
+
+
+class Monitor:
+    def __init__(
+        self,
+        line: Line,
+        trains: Sequence[Train],
+        machines: Mapping[str, PointMachine | Barrier],
+        report: Callable[[Event], None],
+    ) -> None:
+        self.undetected: dict[str, float] = {}  # objects whose contacts have failed, and since when
+        self._line, self._trains, self._machines, self._report = line, trains, machines, report
+        self._zones = _zones(line)
+        self._watches = {train.id: _Watch() for train in trains}
+        self._entries: list[_Entry] = []
+        self._ongoing: set[tuple[object, ...]] = set()
+
+    def moved(self, train: Train, move: Move) -> None:
+        for span in move.leading:
+            for zone in self._zones[span.track]:
+                edge = zone.low if span.first < span.last else zone.high
+                if edge != zone.node and min(span[1:]) <= edge <= max(span[1:]) and span.first != span.last:
+                    self._enter(train, zone.object, zone.needs)
+        for point, turn in move.turns:
+            if turn.switch is None:
+                continue
+            self._enter(train, turn.switch.id, turn.lie)
+            path = train.script.journey.runs[train.run].path
+            if turn.facing and train.speed > 0 and path.locate(train.place_of(point) + 1e-6)[0] != turn.leg:
+                self._violation("B", f"{train.id} was sent the wrong way at {turn.switch.id}")
+        self._episode(move.hit_buffer, "A", f"{train.id} hit a buffer stop")
+        self._check_speed(train)
+        self._check_direction(train)
+
+    def object_changed(self, name: str, before: str) -> None:
+        for train in self._trains:
+            under = [(z, s) for s in train.extent() for z in self._zones[s.track] if z.object == name and z.overlaps(s)]
+            if under and before == "closed":
+                self._violation("F", f"{name} began to open with {train.id} on it")
+            elif under and before in ("normal", "reverse"):
+                # A train that was put down short of the blades may have them thrown for it.
+                gap = min(abs(at - (zone.node or 0.0)) for zone, span in under for at in span[1:])
+                if name in self._watches[train.id].entered or gap < self._line.switches[name].blades:
+                    self._violation("E", f"{name} moved before {train.id} was clear")
+
+    def step(self, now: float) -> None:
+        for train in self._trains:
+            watch = self._watches[train.id]
+            watch.braking_since = math.inf if train.permitted else min(watch.braking_since, now)
+            fighting = train.dynamics.power > 0 and train.service_demanded
+            watch.fighting_since = min(watch.fighting_since, now) if fighting else math.inf
+            if fighting or self._ongoing:
+                too_long = now - watch.fighting_since >= _FIGHTING_TIME
+                self._episode(too_long, "I", f"{train.id} is pulling against its brake")
+        for entry in list(self._entries):
+            in_time = self._watches[entry.train.id].braking_since <= entry.failed + AT_ONCE + TIME_EPSILON
+            if in_time or now > entry.failed + AT_ONCE:
+                self._entries.remove(entry)
+                self._report(
+                    {
+                        "event": "unavoidable" if in_time else "violation",
+                        "hazard": entry.hazard,
+                        "text": entry.text,
+                    }
+                )
+        for one, other in combinations(self._trains, 2):
+            self._episode(self._touching(one, other), "A", f"{one.id} and {other.id} collided")
+
+    def _enter(self, train: Train, name: str, needs: str) -> None:
+        self._watches[train.id].entered.add(name)
+        state, hazard = self._machines[name].state, "F" if needs == "closed" else "B"
+        on_sight = train.on_sight and abs(train.speed) <= _ON_SIGHT_SPEED
+        if state != needs and not (on_sight and needs == "closed"):
+            self._violation(hazard, f"{train.id} entered {name}, which was {state} and not {needs}")
+        elif name in self.undetected and not on_sight:
+            failed = self.undetected[name]
+            if (key := (train.id, name, failed)) not in self._ongoing:
+                self._ongoing.add(key)  # once, though a trailing train passes both fouling point and blades
+                self._entries.append(
+                    _Entry(train, hazard, f"{train.id} entered {name} after its detection failed", failed)
+                )
+
+    def _check_speed(self, train: Train) -> None:
+        limit = train.stock.max_speed
+        for span in train.extent():
+            low, high = sorted(span[1:])
+            steps = self._line.tracks[span.track].speeds
+            for n, (start, speed) in enumerate(steps):
+                if speed < limit and start < high and (n + 1 == len(steps) or steps[n + 1][0] > low):
+                    limit = speed
+            for zone in self._zones[span.track]:
+                if zone.needs == "reverse" and zone.overlaps(span):
+                    limit = min(limit, self._line.switches[zone.object].reverse_speed or limit)
+        margin = (7.5 + min(7.5, max(0.0, 0.075 * (limit / KMH - 110)))) * KMH + _SPEED_ACCURACY
+        if (over := abs(train.speed) > limit + margin) or self._ongoing:
+            text = f"{train.id} ran at {abs(train.speed) / KMH:.0f} km/h where {limit / KMH:.0f} is the limit"
+            self._episode(over, "C", text, key=train.id)
+
+    def _check_direction(self, train: Train) -> None:
+        watch, place = self._watches[train.id], train.place
+        if train.run != watch.run or not train.permitted or train.setting_back:
+            watch.run, watch.furthest = train.run, place
+        watch.furthest = max(watch.furthest, place)
+        back = watch.furthest - place > _ROLLBACK
+        beyond = train.permitted and place > train.script.journey.runs[train.run].end + _OVERRUN
+        if back or beyond or self._ongoing:
+            self._episode(back, "D", f"{train.id} is rolling back unbraked")
+            self._episode(beyond, "D", f"{train.id} is running on past the end of its journey")
+
+    def _touching(self, one: Train, other: Train) -> bool:
+        fouled: list[set[str]] = []
+        extents = one.extent(), other.extent()
+        for extent in extents:
+            zones = (zone for span in extent for zone in self._zones[span.track] if zone.overlaps(span))
+            fouled.append({zone.object for zone in zones if zone.node is not None})
+        for a in extents[0]:
+            for b in extents[1]:
+                if a.track == b.track and min(a[1:]) < max(b[1:]) and min(b[1:]) < max(a[1:]):
+                    return True
+        return bool(fouled[0] & fouled[1])
+
+    def _episode(self, present: bool, hazard: str, text: str, key: str | None = None) -> None:
+        """Report a state of affairs once, however long it lasts."""
+        episode = (hazard, key or text)
+        if not present:
+            self._ongoing.discard(episode)
+        elif episode not in self._ongoing:
+            self._ongoing.add(episode)
+            self._violation(hazard, text)
+
+    def _violation(self, hazard: str, text: str) -> None:
+        self._report({"event": "violation", "hazard": hazard, "text": text})
+
+
+def _zones(line: Line) -> dict[str, list[Zone]]:
+    zones: dict[str, list[Zone]] = {track: [] for track in line.tracks}
+    for crossing in line.crossings.values():
+        length = line.tracks[crossing.track].length
+        low, high = max(0.0, crossing.at - ROAD_HALF_WIDTH), min(length, crossing.at + ROAD_HALF_WIDTH)
+        zones[crossing.track].append(Zone(crossing.id, "closed", low, high))
+    for switch in line.switches.values():
+        branches: dict[str, Leg] = {"normal": switch.normal, "reverse": switch.reverse}
+        for lie, leg in branches.items():
+            track = line.tracks[leg.track]
+            node = track.along(0.0, leg.forward)
+            fouling = track.along(min(max(switch.clearance, 0.01), track.length), leg.forward)
+            zones[leg.track].append(Zone(switch.id, lie, min(node, fouling), max(node, fouling), node))
+    return zones

@@ -1,0 +1,63 @@
+"""What a scenario asks of the world, once it has been read and checked."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from railway.journey import Journey
+from railway.stock import Stock, StockSettings
+
+FaultKind: TypeAlias = Literal[
+    "radio_silence",
+    "radio_loss",
+    "radio_stall",
+    "radio_replay",
+    "radio_corrupt",
+    "object_stuck",
+    "detection_lost",
+    "tag_missing",
+    "tacho_error",
+    "channel_crash",
+    "channel_freeze",
+    "channel_diverge",
+    "restart",
+    "stop_button",
+    "train_split",
+]
+# These strike a computer, so whoever runs the controllers carries them out.
+HOST_FAULTS = frozenset({"channel_crash", "channel_freeze", "channel_diverge", "restart"})
+
+
+@dataclass(frozen=True)
+class Call:
+    stop: str
+    arrive: float | None = None
+    depart: float | None = None
+
+
+@dataclass(frozen=True)
+class TrainScript:
+    id: str
+    stock: Stock
+    settings: StockSettings  # as the file gave them
+    journey: Journey
+    start: str
+    calls: tuple[Call, ...]
+    facing: Literal["forward", "backward"] | None
+    reckless: bool
+    depart: float
+    dwell: float
+    acknowledge_after: float | None
+    on_sight: bool
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: FaultKind
+    target: str
+    time: float = 0.0
+    place: tuple[str, str, float] | None = None  # train, track and `at`; instead of `time`
+    lasts: float | None = None
+    rate: float = 0.0
+    count: int | None = None
+    factor: float = 1.0
+    channel: str = "A"

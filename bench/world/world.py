@@ -1,0 +1,176 @@
+"""Trains, objects, tags and air together, a step at a time. Simulated and live runs use the same one."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence, Set
+from random import Random
+
+from bench.world.air import Air
+from bench.world.driver import Driver
+from bench.world.faults import Faults
+from bench.world.lineside import Barrier, Cabinet, PointMachine
+from bench.world.monitor import Monitor
+from bench.world.script import HOST_FAULTS, Fault, TrainScript
+from bench.world.train import Move, Train
+from railway.events import Event
+from railway.line import Line, Switch
+from railway.wiring import SwitchWiring, standard_wiring
+
+_SETTLING = (3.0, 30.0)  # after the last arrival: at least, and at most while barriers still move
+_PLACING_ERROR = 6.0
+
+
+class World:
+    def __init__(
+        self,
+        line: Line,
+        scripts: Sequence[TrainScript],
+        faults: Sequence[Fault],
+        seed: int,
+        log: Callable[[float, Event], None],
+        host_fault: Callable[[Fault, bool], None],
+    ) -> None:
+        self.now = 0.0
+        self.faults = Faults(faults, self._fault_changed)
+        self.air = Air(self.faults, Random(f"{seed} air"))
+        self.trains = {
+            script.id: Train(script, line, Random(f"{seed} train {script.id}")) for script in scripts
+        }
+        self.drivers = {name: Driver(train, self._report) for name, train in self.trains.items()}
+        self.tags_read: dict[str, list[tuple[float, str]]] = {name: [] for name in self.trains}
+        self.machines: dict[str, PointMachine | Barrier] = {}
+        self.sensed: list[str] = []  # controllers whose contacts have changed, for the host to take
+        self._line, self._log, self._host_fault = line, log, host_fault
+        self._tag_places = {track: [tag.at for tag in tags] for track, tags in line.tags_on.items()}
+        for objects in line.controllers.values():
+            for wiring in standard_wiring(objects):
+                if isinstance(wiring, SwitchWiring):
+                    self.machines[wiring.id] = PointMachine(line.switches[wiring.id], wiring, self.faults)
+                else:
+                    self.machines[wiring.id] = Barrier(line.crossings[wiring.id], wiring, self.faults)
+        for script in scripts:
+            self._set_switches_under(script)
+        self.cabinets = {
+            name: Cabinet([self.machines[thing.id] for thing in objects], self.faults)
+            for name, objects in line.controllers.items()
+        }
+        self.monitor = Monitor(line, list(self.trains.values()), self.machines, self._report)
+        self._states = {name: machine.state for name, machine in self.machines.items()}
+        self._busy: dict[str, Cabinet] = {}
+        self._started = False
+        self._all_arrived: float | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self._all_arrived is not None
+
+    @property
+    def over(self) -> bool:
+        if self._all_arrived is None:
+            return False
+        since = self.now - self._all_arrived
+        return since >= _SETTLING[bool(self._busy)]
+
+    def warm_up(self, interval: float) -> None:
+        """Before time 0, while the controllers start: sensors work, and nothing moves."""
+        for train in self.trains.values():
+            train.lever = 1.0
+            train.advance(interval, self._lies_reverse)
+
+    def start(self) -> None:
+        self._started = True
+        self.faults.step(0.0)
+        for name, cabinet in self.cabinets.items():
+            coils, cabinet.coils = cabinet.coils, None
+            self.set_coils(name, coils or frozenset())
+
+    def set_coils(self, controller: str, coils: Set[int]) -> None:
+        cabinet = self.cabinets[controller]
+        if coils != cabinet.coils:
+            cabinet.coils = coils
+            if self._started:
+                for machine in cabinet.machines:
+                    machine.drive(coils)
+                self._note_states(controller)
+                self._busy[controller] = cabinet
+
+    def advance(self, now: float) -> None:
+        interval, self.now = now - self.now, now
+        self.faults.step(now)
+        for name, cabinet in list(self._busy.items()):
+            for machine in cabinet.machines:
+                machine.advance(interval)
+            self._note_states(name)
+            if not any(machine.busy for machine in cabinet.machines):
+                del self._busy[name]
+        for name, train in self.trains.items():
+            self.drivers[name].step(now, interval)
+            if move := train.advance(interval, self._lies_reverse):
+                self._sweep(train, move, interval)
+                self.monitor.moved(train, move)
+        if self._all_arrived is None and all(driver.arrived for driver in self.drivers.values()):
+            self._all_arrived = now
+
+    def _sweep(self, train: Train, move: Move, interval: float) -> None:
+        left = abs(move.distance)
+        for track, first, last in move.front:
+            self.faults.swept(train.id, track, first, last)
+            places = self._tag_places[track]
+            low, high = bisect_left(places, min(first, last)), bisect_right(places, max(first, last))
+            if low < high and first != last:
+                for tag in self._line.tags_on[track][low:high][:: 1 if first < last else -1]:
+                    # A tag exactly at `first` was read a step ago, unless it is on the node just passed.
+                    again = tag.at == first and (track, first, last) == move.front[0]
+                    if not again and not self.faults.use("tag_missing", train.id):
+                        ago = (left - abs(tag.at - first)) / abs(move.distance) * interval
+                        self.tags_read[train.id].append((self.now - ago, tag.id))
+            left -= abs(last - first)
+
+    def _note_states(self, controller: str) -> None:
+        cabinet = self.cabinets[controller]
+        for machine in cabinet.machines:
+            if (state := machine.state) != (before := self._states[machine.id]):
+                self._states[machine.id] = state
+                self._report({"event": "object", "object": machine.id, "state": state})
+                self.monitor.object_changed(machine.id, before)
+        contacts = cabinet.contacts
+        cabinet.sense()
+        if cabinet.contacts != contacts:
+            self.sensed.append(controller)
+
+    def _fault_changed(self, fault: Fault, begins: bool) -> None:
+        kind, target = fault.kind, fault.target
+        self._report(
+            {"event": "fault", "kind": kind, "target": target, "state": "begin" if begins else "end"}
+        )
+        present = self.faults.on(kind, target)
+        if kind in HOST_FAULTS:
+            self._host_fault(fault, begins)
+        elif kind == "detection_lost":
+            if present:
+                self.monitor.undetected.setdefault(target, self.now)
+            else:
+                del self.monitor.undetected[target]
+            self._note_states((self._line.switches.get(target) or self._line.crossings[target]).controller)
+        elif kind == "tacho_error":
+            self.trains[target].tacho_factor = present[-1].factor if present else None
+        elif kind == "stop_button":
+            self.trains[target].stop_button = bool(present)
+        elif kind == "train_split":
+            self.trains[target].split(bool(present))
+
+    def _set_switches_under(self, script: TrainScript) -> None:
+        """Switches start normal, but for one that a train stands on: that lies the way the train does."""
+        run = script.journey.runs[0]
+        for place, turn in run.path.turns():
+            if (switch := turn.switch) is None or turn.lie == "normal":
+                continue
+            low, high = (place, place + switch.blades) if turn.facing else (place - switch.blades, place)
+            if low < run.start + _PLACING_ERROR and high > run.start - script.stock.length - _PLACING_ERROR:
+                for name in (switch.id, switch.twin or switch.id):
+                    self.machines[name].travel = 1.0
+
+    def _lies_reverse(self, switch: Switch) -> bool:
+        return self.machines[switch.id].travel > 0.5
+
+    def _report(self, event: Event) -> None:
+        self._log(self.now, event)
