@@ -28,9 +28,7 @@ def check_file(path: Path, console: Console) -> None:
 
     if path.suffix.lower() in (".yaml", ".yml"):
         stock = load_stock(path)
-        say(
-            f"a valid train of {stock.length:g} m and {stock.mass / 1000:g} t, for {stock.max_speed / KMH:.0f} km/h"
-        )
+        say(f"a valid train of {stock.length:g} m and {stock.mass / 1000:g} t, for {stock.max_speed / KMH:.0f} km/h")
         return
     keys = read_toml(path).raw
     if "onboard" in keys or "journey" in keys:
@@ -55,10 +53,7 @@ def check_file(path: Path, console: Console) -> None:
             "stops": line.stops,
             "tags": line.tags,
         }
-        say(
-            f"a valid line; track: {length / 1000:.2f} km, "
-            + ", ".join(f"{k}: {len(v)}" for k, v in counts.items())
-        )
+        say(f"a valid line; track: {length / 1000:.2f} km, " + ", ".join(f"{k}: {len(v)}" for k, v in counts.items()))
 
 
 def _show_line(line: Line, console: Console) -> None:
@@ -67,13 +62,7 @@ def _show_line(line: Line, console: Console) -> None:
         for tag in on:
             tags.add_row(printable(tag.id), printable(track), f"{tag.at:.1f}")
     areas = _table(
-        "Control areas, for the default railcar",
-        "object",
-        "controller",
-        "from",
-        "entry tag",
-        "before",
-        "exit tag",
+        "Control areas, for the default railcar", "object", "controller", "from", "entry tag", "before", "exit tag"
     )
     notes = []
     for thing in line.objects():
@@ -95,9 +84,7 @@ def _show_line(line: Line, console: Console) -> None:
             )
             areas.add_row(*map(printable, cells))
             if passage.entry_tag is None:
-                notes.append(
-                    f"{thing.id} from {approach}: no tag is far enough out, so trains will slow there"
-                )
+                notes.append(f"{thing.id} from {approach}: no tag is far enough out, so trains will slow there")
     for table in (tags, areas):
         if table.rows:
             console.print(table, soft_wrap=False, width=max(console.width, 120), crop=False)

@@ -15,9 +15,7 @@ DEMO = Path(__file__).parent / "demo" / "demo.toml"
 _INTERRUPTED = 130
 
 _file = click.Path(path_type=Path)
-_out = click.option(
-    "--out", type=_file, metavar="DIR", help="Write truth.csv, events.jsonl and summary.json here."
-)
+_out = click.option("--out", type=_file, metavar="DIR", help="Write truth.csv, events.jsonl and summary.json here.")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -28,9 +26,7 @@ def main() -> None:
     Exit status: 0 all held; 1 a safety violation or an unmet expectation; 2 unusable input.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a name in any script must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script must not crash an ASCII terminal
 
 
 @main.command()

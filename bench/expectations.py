@@ -77,8 +77,7 @@ def read_expectations(
     for n, table in enumerate(tables):
         if table.event not in vocabulary:
             raise document.error(
-                ("expect", n, "event"),
-                f'no event is called "{table.event}"' + suggest(table.event, vocabulary),
+                ("expect", n, "event"), f'no event is called "{table.event}"' + suggest(table.event, vocabulary)
             )
         if table.between and table.between[0] > table.between[1]:
             raise document.error(("expect", n, "between"), "give [from, to] in rising order")
@@ -88,14 +87,10 @@ def read_expectations(
             if (value := getattr(table, key)) is None:
                 continue
             if key not in known:
-                raise document.error(
-                    ("expect", n, key), f"not a field of {table.event}" + suggest(key, known)
-                )
+                raise document.error(("expect", n, key), f"not a field of {table.event}" + suggest(key, known))
             values = known[key]
             if values is not _ANY and (tag_code(value) if key == "id" else value) not in values:
-                raise document.error(
-                    ("expect", n, key), f'"{value}" can never occur here' + suggest(value, values)
-                )
+                raise document.error(("expect", n, key), f'"{value}" can never occur here' + suggest(value, values))
             fields[key] = value
         expectations.append(Expectation(fields, table.count, table.between))
     return tuple(expectations)
@@ -123,13 +118,7 @@ def _vocabulary(line: Line, trains: Collection[str]) -> dict[str, dict[str, Coll
         "passed": {"train": trains, "object": objects},
         "mode": {"train": trains, "mode": [mode.name.lower() for mode in Mode]},
         "driver": {"train": trains, "action": [str(button.name).lower() for button in Button]},
-        "emergency_brake": {
-            "train": trains,
-            "reason": reasons,
-            "object": objects,
-            "peer": nodes,
-            "text": _ANY,
-        },
+        "emergency_brake": {"train": trains, "reason": reasons, "object": objects, "peer": nodes, "text": _ANY},
         "fault": {"kind": get_args(FaultKind), "target": [*nodes, *objects], "state": ("begin", "end")},
         "alarm": {"node": nodes, "text": _ANY},
         "violation": {"hazard": tuple("ABCDEFGHI"), "text": _ANY},

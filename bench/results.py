@@ -42,9 +42,7 @@ class RunResult:
 
 
 class Log:
-    def __init__(
-        self, scenario: Scenario, out: Path | None, observer: Callable[[Event], None] | None
-    ) -> None:
+    def __init__(self, scenario: Scenario, out: Path | None, observer: Callable[[Event], None] | None) -> None:
         self.events: list[Event] = []
         self._scenario, self._out, self._observer = scenario, out, observer
         self._file: IO[str] | None = None
@@ -53,9 +51,7 @@ class Log:
         if out is not None:
             try:
                 out.mkdir(parents=True, exist_ok=True)
-                (out / "summary.json").unlink(
-                    missing_ok=True
-                )  # an old verdict must not stand beside new logs
+                (out / "summary.json").unlink(missing_ok=True)  # an old verdict must not stand beside new logs
                 self._file = (out / "truth.csv").open("w", encoding="utf-8", newline="")
             except OSError as error:
                 raise InputError(f"{out}: cannot write the run's output there: {error.strerror}") from None

@@ -108,9 +108,7 @@ def load_scenario(path: Path) -> Scenario:
     document = read_toml(path)
     document.require_format(FORMAT)
     if "track" in document.raw and "line" not in document.raw:
-        raise document.error(
-            (), "this is a line file; a scenario names one with `line = ...` and adds a [[train]]"
-        )
+        raise document.error((), "this is a line file; a scenario names one with `line = ...` and adds a [[train]]")
     file = document.convert(_ScenarioFile)
     line_path = document.existing(("line",), file.line)
     line = load_line(line_path)
@@ -120,9 +118,7 @@ def load_scenario(path: Path) -> Scenario:
         if table.id in trains or table.id in line.controllers or table.id == "centre":
             raise document.error(("train", n, "id"), "another train or a controller has this id")
         trains[table.id], routes[table.id] = _train(document, ("train", n), table, line)
-    faults = tuple(
-        _fault(document, ("fault", n), table, line, list(trains)) for n, table in enumerate(file.fault)
-    )
+    faults = tuple(_fault(document, ("fault", n), table, line, list(trains)) for n, table in enumerate(file.fault))
     expectations = read_expectations(document, file.expect, line, list(trains))
     _refuse_unbuilt(document, file)
     stock_paths = {table.id: document.beside(table.stock) for table in file.train if table.stock}
@@ -158,9 +154,7 @@ def _refuse_unbuilt(document: Document, file: _ScenarioFile) -> None:
             raise document.error(("fault", n, "network"), "only for a scenario with `networks = 2`")
 
 
-def _train(
-    document: Document, place: Place, table: _Train, line: Line
-) -> tuple[TrainScript, tuple[Route, ...]]:
+def _train(document: Document, place: Place, table: _Train, line: Line) -> tuple[TrainScript, tuple[Route, ...]]:
     stock = resolve_stock(document, place, table)
     calls = tuple(Call(c) if isinstance(c, str) else Call(c.stop, c.arrive, c.depart) for c in table.calls)
     for n, call in enumerate(calls):
@@ -227,8 +221,6 @@ def _moment(
     if when.time is not None or when.train is None or when.track is None or when.at is None:
         raise document.error(place, "give either `time`, or all of `train`, `track` and `at`")
     if when.train not in trains:
-        raise document.error(
-            (*place, "train"), f'there is no train "{when.train}"' + suggest(when.train, trains)
-        )
+        raise document.error((*place, "train"), f'there is no train "{when.train}"' + suggest(when.train, trains))
     check_place(document, place, line.tracks, when.track, when.at)
     return 0.0, (when.train, when.track, when.at)

@@ -62,11 +62,7 @@ class TrainNode(Node):
             self.inbox.clear()
             tags.clear()
             return []
-        frozen = (
-            [fault.channel for fault in self._faults if fault.kind == "channel_freeze"]
-            if self._faults
-            else ()
-        )
+        frozen = [fault.channel for fault in self._faults if fault.kind == "channel_freeze"] if self._faults else ()
         if frozen and self._cause is None:
             if now - self._completed <= LATE + TIME_EPSILON:
                 return []
@@ -94,9 +90,7 @@ class TrainNode(Node):
         if self._faults:
             return False
         seed, record = self._random.randbytes(32), decode_record(self.disk) if self.disk else None
-        self.channels = {
-            name: channel.Channel(Core(self._plan, seed, record, True)) for name in channel.NAMES
-        }
+        self.channels = {name: channel.Channel(Core(self._plan, seed, record, True)) for name in channel.NAMES}
         self._stored, self._cause, self._completed = 0, None, now
         self.inbox.clear()
         return True

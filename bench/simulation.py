@@ -28,9 +28,7 @@ class Simulation:
         self.world = World(line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault)
         self._scenario, self._log = scenario, log
         random = Random(f"{scenario.seed} nodes")
-        keys = {
-            (train.id, name): random.randbytes(32) for train in scenario.trains for name in line.controllers
-        }
+        keys = {(train.id, name): random.randbytes(32) for train in scenario.trains for name in line.controllers}
         settings = settings or Settings(metres_per_pulse=METRES_PER_PULSE)
         self.trains: dict[str, TrainNode] = {}
         for train in scenario.trains:

@@ -40,16 +40,12 @@ def show_run(scenario: Scenario, out: Path | None, live: bool, everything: bool)
         echo = kind == "link" and event["node"] in scenario.line.controllers
         if (everything or kind in _STYLES) and not echo:
             console.print(
-                Text.assemble(
-                    (f"{_clock(float(event['t']))}  ", "dim"), (describe(event), _STYLES.get(kind, ""))
-                )
+                Text.assemble((f"{_clock(float(event['t']))}  ", "dim"), (describe(event), _STYLES.get(kind, "")))
             )
 
     columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
     # No refresh thread: a live run forks.
-    bar = Progress(
-        *columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal
-    )
+    bar = Progress(*columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal)
     with bar:
         task = bar.add_task(_clock(0), total=1.0)
 
@@ -69,11 +65,7 @@ def _summarise(console: Console, scenario: Scenario, result: RunResult, live: bo
     for train in scenario.trains:
         arrivals = result.select("arrived", train=train.id)
         calls = 1 if train.reckless else len(train.calls)
-        last = (
-            f", the last at {arrivals[-1]['stop']} at {_clock(float(arrivals[-1]['t'])).strip()}"
-            if arrivals
-            else ""
-        )
+        last = f", the last at {arrivals[-1]['stop']} at {_clock(float(arrivals[-1]['t'])).strip()}" if arrivals else ""
         row("Train", f"{train.id} made {len(arrivals)} of {calls} calls{last}")
     pace = (
         ""

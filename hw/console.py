@@ -49,11 +49,7 @@ class Console:
     def _write(self) -> None:
         while (item := self._queue.get()) is not None:
             now, event = item
-            line = (
-                json.dumps({"at": now, **event})
-                if self._as_json
-                else f"{now - self._began:9.2f}  {describe(event)}"
-            )
+            line = json.dumps({"at": now, **event}) if self._as_json else f"{now - self._began:9.2f}  {describe(event)}"
             data = f"{line}\n".encode()
             # Not through sys.stdout: a thread stuck holding its lock would hang the exit.
             with contextlib.suppress(OSError):

@@ -32,9 +32,7 @@ def _text(text: bytes, check: bytes) -> str | None:
 _FORMATS = {
     "id12": _Format(re.compile(rb"\x02([0-9A-Fa-f]{10})([0-9A-Fa-f]{2})\r\n\x03"), 16, _id12),
     "text": _Format(
-        re.compile(rb"\x02([^\x02\n]{1,%d})\*([0-9A-Fa-f]{8})\n" % LONGEST_TEXT_ID),
-        LONGEST_TEXT_ID + 11,
-        _text,
+        re.compile(rb"\x02([^\x02\n]{1,%d})\*([0-9A-Fa-f]{8})\n" % LONGEST_TEXT_ID), LONGEST_TEXT_ID + 11, _text
     ),
 }
 PROTOCOLS = tuple(_FORMATS)

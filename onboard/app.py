@@ -60,9 +60,7 @@ def _boot(config: OnboardConfig, new_journey: bool) -> Boot:
         record = None
     resume = record is not None and not new_journey and record.journey == fingerprint(config.plan)
     if record is not None and record.under_way and not resume and not new_journey:
-        raise InputError(
-            f"{config.state_file}: the train was last part way through another journey; {_NEW_JOURNEY}"
-        )
+        raise InputError(f"{config.state_file}: the train was last part way through another journey; {_NEW_JOURNEY}")
     return Boot(os.urandom(32), record, resume)
 
 
@@ -87,9 +85,7 @@ def _cycle(
     while not stop:
         frames, tags, reading = _bounded(radio.receive()), reader.read(), vehicle.read()
         faults = tuple(
-            f"{part}: {text}"
-            for part, d in (("tag reader", reader), ("vehicle", vehicle))
-            if (text := d.fault)
+            f"{part}: {text}" for part, d in (("tag reader", reader), ("vehicle", vehicle)) if (text := d.fault)
         )
         now = time.monotonic()
         outputs = pair.cycle(Inputs(now, reading, frames, tags, store.stored, faults))

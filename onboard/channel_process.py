@@ -63,17 +63,17 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
     with exit_on_bad_input():
         config = load_config(Path(config_path))
     bus = config.vehicle
-    with contextlib.closing(CanPermit(name, bus.interface, bus.channel_of(name), bus.bitrate)) as permit:
-        with contextlib.suppress(wire.Gone):
-            boot = msgspec.msgpack.decode(wire.receive(io, [], math.inf) or b"", type=wire.Boot)
-            channel = Channel(Core(config.plan, boot.seed, boot.record, boot.resume))
-            signal.signal(signal.SIGUSR1, lambda *_: channel.disturb())
-            gc.freeze()
-            failure = serve(name, channel, permit, io, partner)
-            permit.withdraw()
-            wire.send(io, _encode(wire.Report(failure=failure)))
-            # Stay until we are let go, or the partner would take our exit for the cause.
-            wire.receive(None, [io], time.monotonic() + 2 * LATE)
+    permit = CanPermit(name, bus.interface, bus.channel_of(name), bus.bitrate)
+    with contextlib.closing(permit), contextlib.suppress(wire.Gone):
+        boot = msgspec.msgpack.decode(wire.receive(io, [], math.inf) or b"", type=wire.Boot)
+        channel = Channel(Core(config.plan, boot.seed, boot.record, boot.resume))
+        signal.signal(signal.SIGUSR1, lambda *_: channel.disturb())
+        gc.freeze()
+        failure = serve(name, channel, permit, io, partner)
+        permit.withdraw()
+        wire.send(io, _encode(wire.Report(failure=failure)))
+        # Stay until we are let go, or the partner would take our exit for the cause.
+        wire.receive(None, [io], time.monotonic() + 2 * LATE)
 
 
 if __name__ == "__main__":

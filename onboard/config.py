@@ -102,9 +102,7 @@ def load_config(path: Path) -> OnboardConfig:
     stock, settings = resolve_stock(document, ("train",), file.train), _settings(file)
     way = (file.journey.start, file.journey.calls, file.journey.facing)
     offsets = _reader_offsets(document, file.reader, stock.length)
-    _, routes = plan_or_explain(
-        document, (("train",), ("journey",)), board.line, stock, way, settings.bound, offsets
-    )
+    _, routes = plan_or_explain(document, (("train",), ("journey",)), board.line, stock, way, settings.bound, offsets)
     require_peers(document, board, (passage.controller for route in routes for passage in route.passages))
     plan = TrainPlan(board.name, board.line, stock, routes, board.keys, board.addresses, settings)
     return OnboardConfig(path, board, plan, file.reader, file.vehicle)
@@ -112,9 +110,7 @@ def load_config(path: Path) -> OnboardConfig:
 
 def _check_devices(document: Document, file: _OnboardFile) -> None:
     if (protocol := file.reader.protocol) not in PROTOCOLS:
-        raise document.error(
-            ("reader", "protocol"), f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS)
-        )
+        raise document.error(("reader", "protocol"), f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS))
     bus = file.vehicle
     if bus.interface == "slcan" and len({bus.channel, bus.channel_of("A"), bus.channel_of("B")}) < 3:
         cause = "a serial adapter serves one process, so channel, channel_a and channel_b must be three ports"
@@ -126,9 +122,7 @@ def _reader_offsets(document: Document, reader: Reader, length: float) -> tuple[
     other = length - reader.offset if reader.offset_reversed is None else reader.offset_reversed
     for key, offset in (("offset", reader.offset), ("offset_reversed", other)):
         if offset > length:
-            raise document.error(
-                ("reader", key), f"{offset:g} m is more than the train's length, {length:g} m"
-            )
+            raise document.error(("reader", key), f"{offset:g} m is more than the train's length, {length:g} m")
     return reader.offset, other
 
 

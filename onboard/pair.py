@@ -33,15 +33,7 @@ class Pair:
         for name, partner in zip(NAMES, wire.pair(), strict=True):
             self._ends[name], theirs = wire.pair()
             numbers = (theirs.fileno(), partner.fileno())
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                "onboard.channel_process",
-                name,
-                str(config),
-                *map(str, numbers),
-            ]
+            command = [sys.executable, "-P", "-m", "onboard.channel_process", name, str(config), *map(str, numbers)]
             with theirs, partner:
                 self.processes[name] = subprocess.Popen(command, pass_fds=numbers, stdin=subprocess.DEVNULL)
 

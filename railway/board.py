@@ -109,8 +109,6 @@ def _load_keys(path: Path, name: str) -> dict[str, bytes]:
         if len(set(key)) < _FEWEST_DIFFERENT_BYTES:
             raise document.error(("keys", peer), f"this key is not random; {mend}")
         if key in keys.values():
-            raise document.error(
-                ("keys", peer), f"another peer has the same key, and each pair needs its own; {mend}"
-            )
+            raise document.error(("keys", peer), f"another peer has the same key, and each pair needs its own; {mend}")
         keys[peer] = key
     return keys

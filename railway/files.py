@@ -198,6 +198,7 @@ def _line_number(text: str, place: Place) -> int | None:
     in_list = len(place) > 1 and isinstance(place[1], int)
     wanted = (place[0], place[1] if in_list else 0)
     key = next((step for step in place[1:] if isinstance(step, str)), None)
+    sought = ((wanted, key), (None, place[0]))
     counts: dict[str, int] = {}
     table = found = None
     for number, line in enumerate(text.split("\n"), 1):
@@ -205,7 +206,6 @@ def _line_number(text: str, place: Place) -> int | None:
             counts[header[1]] = counts.get(header[1], -1) + 1
             table = (header[1], counts[header[1]])
             found = number if table == wanted else found
-        elif setting := re.match(r'\s*"?([^"=#]+?)"?\s*=', line):
-            if (table, setting[1]) in ((wanted, key), (None, place[0])):
-                return number
+        elif (setting := re.match(r'\s*"?([^"=#]+?)"?\s*=', line)) and (table, setting[1]) in sought:
+            return number
     return found

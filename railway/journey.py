@@ -62,9 +62,7 @@ class _Draft:
         return len(self.runs), self.cost
 
 
-def plan_journey(
-    line: Line, start: str, calls: Sequence[str], facing: Facing | None, length: float
-) -> Journey:
+def plan_journey(line: Line, start: str, calls: Sequence[str], facing: Facing | None, length: float) -> Journey:
     origins = _platforms(line, start, ("start",))
     goals = [_platforms(line, call, ("calls", n)) for n, call in enumerate(calls)]
     journeys = []

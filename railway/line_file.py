@@ -2,25 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta
 
 from railway.files import Document, Name, Place, Table, read_toml, suggest
-from railway.line import (
-    MARK_SETBACK,
-    Crossing,
-    Leg,
-    Line,
-    Steps,
-    Stop,
-    Switch,
-    Tag,
-    Track,
-    legs_by_node,
-    tag_code,
-)
+from railway.line import MARK_SETBACK, Crossing, Leg, Line, Steps, Stop, Switch, Tag, Track, legs_by_node, tag_code
 from railway.messages import fits_one_message
 from railway.tag_placement import place_tags
 from railway.units import KMH, PER_MILLE
@@ -92,7 +81,11 @@ def load_line(path: Path) -> Line:
     _check_unique(document, {"stop": file.stop})
     _check_unique(document, {"tag": file.tag}, tag_code)
     tracks = {entry.id: _track(document, n, entry) for n, entry in enumerate(file.track)}
-    placed: dict[str, Sequence[_Crossing | _Stop | _Tag]] = {"crossing": file.crossing, "stop": file.stop, "tag": file.tag}
+    placed: dict[str, Sequence[_Crossing | _Stop | _Tag]] = {
+        "crossing": file.crossing,
+        "stop": file.stop,
+        "tag": file.tag,
+    }
     for table, entries in placed.items():
         for n, entry in enumerate(entries):
             at = max(entry.at) if isinstance(entry.at, tuple) else entry.at
@@ -101,9 +94,7 @@ def load_line(path: Path) -> Line:
         name=file.name or path.name,
         tracks=tracks,
         switches=_switches(document, file, tracks),
-        crossings={
-            x.id: Crossing(x.id, x.track, x.at, x.controller or x.id, x.close_time) for x in file.crossing
-        },
+        crossings={x.id: Crossing(x.id, x.track, x.at, x.controller or x.id, x.close_time) for x in file.crossing},
         stops={entry.id: _stop(document, n, entry) for n, entry in enumerate(file.stop)},
         tags=tuple(Tag(tag.id, tag.track, tag.at) for tag in file.tag),
     )
@@ -118,9 +109,7 @@ def check_place(document: Document, place: Place, tracks: dict[str, Track], trac
     if track not in tracks:
         raise document.error((*place, "track"), f'there is no track "{track}"' + suggest(track, tracks))
     if at > (length := tracks[track].length):
-        raise document.error(
-            (*place, "at"), f'{at:g} is beyond the end of "{track}", which is {length:g} m long'
-        )
+        raise document.error((*place, "at"), f'{at:g} is beyond the end of "{track}", which is {length:g} m long')
 
 
 def _check_unique(
@@ -143,15 +132,11 @@ def _track(document: Document, n: int, entry: _Track) -> Track:
             rows = [(0.0, 0.0), *rows]
         if rows[0][0] != 0:
             raise document.error(("track", n, key), "the first step must begin at 0")
-        for (before, _), (start, _) in zip(rows, rows[1:], strict=False):
+        for (before, _), (start, _) in pairwise(rows):
             if start <= before:
-                raise document.error(
-                    ("track", n, key), f"steps must be in order, but {start:g} follows {before:g}"
-                )
+                raise document.error(("track", n, key), f"steps must be in order, but {start:g} follows {before:g}")
             if start > entry.length:
-                raise document.error(
-                    ("track", n, key), f"{start:g} is beyond the track's end, {entry.length:g}"
-                )
+                raise document.error(("track", n, key), f"{start:g} is beyond the track's end, {entry.length:g}")
         return tuple((start, value * unit) for start, value in rows if start < entry.length)
 
     speeds, gradients = steps("speed", entry.speed, KMH), steps("gradient", entry.gradient, PER_MILLE)
@@ -175,9 +160,7 @@ def _switches(document: Document, file: _LineFile, tracks: dict[str, Track]) -> 
         twin = twins.get(entry.id)
         named = {entry.controller, entries[twin or entry.id].controller} - {None}
         if len(named) > 1:
-            raise document.error(
-                ("switch", n, "controller"), f'its twin "{twin}" must have the same controller'
-            )
+            raise document.error(("switch", n, "controller"), f'its twin "{twin}" must have the same controller')
         controller = next(iter(named), None) or min(entry.id, twin or entry.id)
         speed = entry.reverse_speed and entry.reverse_speed * KMH
         switches[entry.id] = Switch(

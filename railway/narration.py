@@ -22,10 +22,7 @@ _SENTENCES = {
 
 
 def describe(event: Event) -> str:
-    words = {
-        key: str(value).replace("_", " ") if key in ("mode", "action") else value
-        for key, value in event.items()
-    }
+    words = {key: str(value).replace("_", " ") if key in ("mode", "action") else value for key, value in event.items()}
     sentence = _SENTENCES[str(event["event"])].format_map(words)
     if event.get("attempt", 1) != 1:
         sentence += f" (attempt {event['attempt']})"

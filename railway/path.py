@@ -87,9 +87,7 @@ def shortest_way(line: Line, start: Leg, goal: Leg) -> tuple[float, list[Leg]] |
         nonlocal order
         for turn in line.turns(leg):
             order += 1
-            heapq.heappush(
-                frontier, (cost + _REVERSE_COST * (turn.lie == "reverse"), order, turn.leg, before)
-            )
+            heapq.heappush(frontier, (cost + _REVERSE_COST * (turn.lie == "reverse"), order, turn.leg, before))
 
     leave(start, 0.0, None)
     while frontier:

@@ -73,9 +73,7 @@ class Survey:
         for place, slope in zip(self.gradients.starts, self.gradients.values, strict=True):
             if emergency_rate(self.stock, slope) < _WEAKEST_BRAKE:
                 track = path.locate(place + 1e-6)[0].track
-                cause = (
-                    f'too weak to stop the train on the {-slope / PER_MILLE:g} per mille fall of "{track}"'
-                )
+                cause = f'too weak to stop the train on the {-slope / PER_MILLE:g} per mille fall of "{track}"'
                 raise JourneyError(("emergency_braking",), cause)
 
     def _with_area(self, passage: Passage) -> Passage:
@@ -83,9 +81,7 @@ class Survey:
         passage = replace(passage, exit=cleared + _EXIT_SLACK)
         last = bisect_left(self.tag_places, cleared + self.bound.fixed)
         if last < len(self.tags):
-            passage = replace(
-                passage, exit=min(passage.exit, self.tag_places[last]), exit_tag=self.tags[last].id
-            )
+            passage = replace(passage, exit=min(passage.exit, self.tag_places[last]), exit_tag=self.tags[last].id)
         first = bisect_right(self.tag_places, self._latest_contact(passage)) - 1
         if first >= 0:
             passage = replace(passage, entry=self.tag_places[first], entry_tag=self.tags[first].id)
@@ -129,9 +125,7 @@ class Route(Survey):
         for passage in self.passages:
             before = last.get(passage.unit, passage)
             if before.want != passage.want and passage.protect - before.clear < room:
-                cause = (
-                    f'the way needs "{before.name}" {before.want} and "{passage.name}" {passage.want} at once'
-                )
+                cause = f'the way needs "{before.name}" {before.want} and "{passage.name}" {passage.want} at once'
                 raise JourneyError(("calls",), f"{cause}, and they move as one")
             last[passage.unit] = passage
 
@@ -139,9 +133,7 @@ class Route(Survey):
 def plan_routes(
     journey: Journey, stock: Stock, bound: ErrorBound, reader_offsets: tuple[float, float] = (0.0, 0.0)
 ) -> tuple[Route, ...]:
-    return tuple(
-        Route(run, n == 0, stock, bound, reader_offsets[n % 2]) for n, run in enumerate(journey.runs)
-    )
+    return tuple(Route(run, n == 0, stock, bound, reader_offsets[n % 2]) for n, run in enumerate(journey.runs))
 
 
 def _passages(path: Path) -> list[Passage]:
@@ -155,9 +147,7 @@ def _passages(path: Path) -> list[Passage]:
         found.append(Passage(switch.id, switch.unit, switch.controller, lie, time, protect, clear, body))
     for place, crossing in path.crossings():
         road = (place - ROAD_HALF_WIDTH, place + ROAD_HALF_WIDTH)
-        found.append(
-            Passage(crossing.id, crossing.id, crossing.controller, "closed", crossing.close_time, *road, road)
-        )
+        found.append(Passage(crossing.id, crossing.id, crossing.controller, "closed", crossing.close_time, *road, road))
     return found
 
 

@@ -109,9 +109,7 @@ class _Vehicle(Struct):
     base_resistance: _Coefficient = 0.0
     rolling_resistance: _Coefficient = 0.0
     air_resistance: _Coefficient = 0.0
-    tractive_effort: tuple[
-        tuple[Annotated[float, Meta(ge=0, le=1000)], Annotated[float, Meta(ge=0, le=1e8)]], ...
-    ] = ()
+    tractive_effort: tuple[tuple[Annotated[float, Meta(ge=0, le=1000)], Annotated[float, Meta(ge=0, le=1e8)]], ...] = ()
 
     @property
     def powered(self) -> bool:

@@ -58,9 +58,7 @@ class Caller:
             return self._pair.refuse(Cause.OUT_OF_SEQUENCE)
         else:
             sending = candidate or self._running
-            self._adopted = timing.stamp_at(
-                max(self._hello_at, sending.sent_at if sending else self._hello_at)
-            )
+            self._adopted = timing.stamp_at(max(self._hello_at, sending.sent_at if sending else self._hello_at))
             candidate = Session(self._pair, self._nonce, welcome.answerer_nonce, now, calling=True)
             self._candidate = candidate
         self._welcomed = welcome.echo

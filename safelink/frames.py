@@ -41,11 +41,7 @@ def _sizes(fields: Struct, payload: int = 0) -> range:
     return range(least, least + payload + 1)
 
 
-_SIZES: Final = {
-    HELLO: _sizes(HELLO_FIELDS),
-    WELCOME: _sizes(WELCOME_FIELDS),
-    DATA: _sizes(DATA_FIELDS, MAX_PAYLOAD),
-}
+_SIZES: Final = {HELLO: _sizes(HELLO_FIELDS), WELCOME: _sizes(WELCOME_FIELDS), DATA: _sizes(DATA_FIELDS, MAX_PAYLOAD)}
 
 
 def encode_name(name: str) -> bytes:

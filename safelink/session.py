@@ -7,9 +7,7 @@ from safelink.suite import derive_session
 
 
 class Session:
-    def __init__(
-        self, pair: Pair, caller_nonce: bytes, answerer_nonce: bytes, now: int, *, calling: bool
-    ) -> None:
+    def __init__(self, pair: Pair, caller_nonce: bytes, answerer_nonce: bytes, now: int, *, calling: bool) -> None:
         own, peer = frames.encode_name(pair.name), frames.encode_name(pair.peer)
         names = own + peer if calling else peer + own
         self.id, callers, answerers = derive_session(pair.key, caller_nonce + answerer_nonce, names)

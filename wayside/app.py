@@ -50,6 +50,4 @@ def run(config: WaysideConfig, as_json: bool) -> None:
             for part, device in (("relay board", relays), ("radio", radio), ("state folder", store)):
                 console.watch(now, part, device)
             time.sleep(_SHORTEST_CYCLE)
-            select.select(
-                radio.sockets, [], [], (_RESTING_CYCLE if controller.resting else _CYCLE) - _SHORTEST_CYCLE
-            )
+            select.select(radio.sockets, [], [], (_RESTING_CYCLE if controller.resting else _CYCLE) - _SHORTEST_CYCLE)

@@ -20,9 +20,7 @@ from wayside.stored_locks import free_lock, read_locks
     "--free", nargs=2, metavar="OBJECT TRAIN", help="Free a vanished train's lock; stop the controller first."
 )
 @click.option("--by", metavar="NAME", help="Who frees it, for the record.")
-def main(
-    config: Path, check: bool, as_json: bool, locks: bool, free: tuple[str, str] | None, by: str | None
-) -> None:
+def main(config: Path, check: bool, as_json: bool, locks: bool, free: tuple[str, str] | None, by: str | None) -> None:
     """Drive the switches and level crossings of one wayside controller."""
     if bool(free) != bool(by and by.strip()):
         raise click.UsageError("--free and --by go together: the action is recorded with a name")

@@ -57,20 +57,13 @@ def load_config(path: Path) -> WaysideConfig:
     if board.name not in (controllers := board.line.controllers):
         cause = f'no object of the line has the controller "{board.name}"' + suggest(board.name, controllers)
         raise document.error(("wayside", "id"), cause)
-    wirings: dict[Place, SwitchWiring | CrossingWiring] = {
-        ("switch", n): w for n, w in enumerate(file.switch)
-    }
+    wirings: dict[Place, SwitchWiring | CrossingWiring] = {("switch", n): w for n, w in enumerate(file.switch)}
     wirings |= {("crossing", n): wiring for n, wiring in enumerate(file.crossing)}
     _check_objects(document, wirings, controllers[board.name])
     coils = _count_terminals(document, wirings, False, {file.relays.heartbeat: "the heartbeat"})
     inputs = _count_terminals(document, wirings, True, {})
     plan = WaysidePlan(
-        board.name,
-        board.line,
-        list(wirings.values()),
-        board.keys,
-        board.addresses,
-        file.wayside.abandoned_after,
+        board.name, board.line, list(wirings.values()), board.keys, board.addresses, file.wayside.abandoned_after
     )
     return WaysideConfig(path, board, plan, file.relays, coils, inputs)
 
@@ -88,16 +81,11 @@ def _check_objects(
         if unwired.pop(wiring.id, None) is None:
             raise document.error((*place, "id"), "wired twice")
     for name, kind in unwired.items():
-        raise document.error(
-            (kind,), f'the line gives "{name}" to this controller; add a [[{kind}]] that wires it'
-        )
+        raise document.error((kind,), f'the line gives "{name}" to this controller; add a [[{kind}]] that wires it')
 
 
 def _count_terminals(
-    document: Document,
-    wirings: dict[Place, SwitchWiring | CrossingWiring],
-    inputs: bool,
-    used: dict[int, str],
+    document: Document, wirings: dict[Place, SwitchWiring | CrossingWiring], inputs: bool, used: dict[int, str]
 ) -> int:
     for place, wiring in wirings.items():
         for key, number in terminals(wiring, inputs):

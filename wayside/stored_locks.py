@@ -26,9 +26,7 @@ def locks_to_restore(config: WaysideConfig) -> list[Lock]:
     wired = {wiring.id for wiring in config.plan.wirings}
     for lock in locks:
         switch = line.switches.get(lock.object)
-        fits = (
-            lock.want == "closed" if switch is None else lock.want != "closed" and switch.unit == lock.object
-        )
+        fits = lock.want == "closed" if switch is None else lock.want != "closed" and switch.unit == lock.object
         if lock.object not in wired or not fits:
             cause = f'"{lock.train}" holds "{lock.object}", which the line no longer gives to this controller'
             raise InputError(f"{config.state_file}: {cause}; free it with --free")

@@ -71,12 +71,7 @@ class Configs:
             "port": network.node_port,
             "peer_port": network.relay_port,
         }
-        shared = {
-            "format": FORMAT,
-            "line": "line.toml",
-            "keys": f"{stem}.keys.toml",
-            "state": f"{stem}.state",
-        }
+        shared = {"format": FORMAT, "line": "line.toml", "keys": f"{stem}.keys.toml", "state": f"{stem}.state"}
         path = self._folder / f"{stem}.toml"
         path.write_text(tomli_w.dumps({**shared, "radio": radio, **tables}), encoding="utf-8")
         return path

@@ -18,11 +18,7 @@ from railway.events import Event, alarm
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _RESTART_PAUSE = 1.0  # after an exit that no fault of ours caused
-_SIGNALS = {
-    "channel_crash": signal.SIGKILL,
-    "channel_freeze": signal.SIGSTOP,
-    "channel_diverge": signal.SIGUSR1,
-}
+_SIGNALS = {"channel_crash": signal.SIGKILL, "channel_freeze": signal.SIGSTOP, "channel_diverge": signal.SIGUSR1}
 
 _prctl = ctypes.CDLL(None).prctl
 
@@ -64,10 +60,7 @@ class Program:
             start_new_session=True,
             preexec_fn=lambda: _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0),
         )
-        for pipe, take in (
-            (self._process.stdout, self._take_event),
-            (self._process.stderr, self._take_complaint),
-        ):
+        for pipe, take in ((self._process.stdout, self._take_event), (self._process.stderr, self._take_complaint)):
             assert pipe is not None
             os.set_blocking(pipe.fileno(), False)
             self._partial[pipe.fileno()] = b""

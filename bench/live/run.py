@@ -33,9 +33,7 @@ _START_TIME = 120.0
 
 class LiveRun:
     def __init__(self, scenario: Scenario, log: Log) -> None:
-        self.world = World(
-            scenario.line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault
-        )
+        self.world = World(scenario.line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault)
         self.programs: dict[str, Program] = {}
         self.trains: dict[str, TrainRig] = {}
         self.waysides: dict[str, WaysideRig] = {}
@@ -49,9 +47,7 @@ class LiveRun:
         """`progress` is called every quarter of a second, from time 0 on."""
         began = time.perf_counter()
         asyncio.run(self._run(progress))
-        return self._log.close(
-            self.world.now, time.perf_counter() - began, self.world.finished, self._interrupted
-        )
+        return self._log.close(self.world.now, time.perf_counter() - began, self.world.finished, self._interrupted)
 
     async def _run(self, progress: Callable[[float], None] | None) -> None:
         with ExitStack() as stack:
@@ -73,14 +69,10 @@ class LiveRun:
         if misfit := next((tag.id for tag in line.tags if not fits(protocol, tag_code(tag.id))), None):
             raise InputError(f"{scenario.line_path}: tag {misfit!r}: no reader can send this id")
         for name, objects in line.controllers.items():
-            board = await EmulatedRelayBoard.start(
-                self.network.addresses[name], 1 + 4 * len(objects), 2 * len(objects)
-            )
+            board = await EmulatedRelayBoard.start(self.network.addresses[name], 1 + 4 * len(objects), 2 * len(objects))
             stack.callback(board.close)
             self.waysides[name] = WaysideRig(name, self.world, board)
-            self.programs[name] = Program(
-                name, "wayside", configs.wayside(name, board.port), self._node_event
-            )
+            self.programs[name] = Program(name, "wayside", configs.wayside(name, board.port), self._node_event)
         for script in scenario.trains:
             rig = self.trains[script.id] = TrainRig(script.id, self.world, protocol)
             stack.callback(rig.close)
@@ -122,9 +114,7 @@ class LiveRun:
                 raise InputError(f"{self._scenario.path}: the boards were not ready after {_START_TIME:g} s")
 
     def _last_words(self, program: Program) -> str:
-        said = [
-            event for event in self._log.events if program.name in (event.get("node"), event.get("train"))
-        ]
+        said = [event for event in self._log.events if program.name in (event.get("node"), event.get("train"))]
         return str(said[-1].get("text", "it gave no reason")) if said else "it gave no reason"
 
     async def _play(self, progress: Callable[[float], None] | None) -> None:

@@ -34,9 +34,7 @@ class Air:
             fault = active.fault
             if fault.target != sender and fault.target != receiver:
                 continue
-            if fault.kind == "radio_silence" or (
-                fault.kind == "radio_loss" and self._random.random() < fault.rate
-            ):
+            if fault.kind == "radio_silence" or (fault.kind == "radio_loss" and self._random.random() < fault.rate):
                 return None
             if fault.kind == "radio_replay" and fault.target == sender:
                 if not earlier:

@@ -12,7 +12,7 @@ from railway.units import TIME_EPSILON
 _MOVING_MODES = (Mode.STAFF_RESPONSIBLE, Mode.FULL_SUPERVISION, Mode.ON_SIGHT)
 _PRESS, _PRESS_AGAIN = 0.2, 1.0
 _SETTLING = 0.75  # after stopping, before he touches the desk
-_ON_THE_MARK = 0.5
+_NEAR_ENOUGH, _ON_THE_MARK = 0.1, 0.5  # he brakes fully at the first, and is content within the second
 _OVERRUN = 15.0  # past the mark, this still counts as at the platform
 _CRAWL = 0.15  # he stops when the display allows less
 _COMFORT = 0.7  # of the service rate, for a platform stop
@@ -91,9 +91,7 @@ class Driver:
         """The halt to drive to; None once the train stands at it."""
         train, halts = self._train, self._runs[self._train.run].halts
         last = len(halts) - 1
-        while self._halt < last and (
-            self._script.reckless or train.place > halts[self._halt].mark + _OVERRUN
-        ):
+        while self._halt < last and (self._script.reckless or train.place > halts[self._halt].mark + _OVERRUN):
             self._halt += 1
         halt = halts[self._halt]
         if train.speed:
@@ -138,17 +136,14 @@ class Driver:
             room = max(0.0, to_mark - speed * stock.brake_delay / 2)
             self._stopping = speed * speed >= 2 * comfort * room
             rate = min(rate, (math.sqrt(2 * comfort * room) - speed) / _RESPONSE)
-        if permitted < _CRAWL or to_mark <= 0 or speed < -_CRAWL:
+        if permitted < _CRAWL or to_mark <= _NEAR_ENOUGH or speed < -_CRAWL:
             train.throttle, train.lever = 0.0, 1.0
-            if speed < 0 < to_mark and permitted >= _CRAWL:
+            if speed < 0 and to_mark > _ON_THE_MARK and permitted >= _CRAWL:
                 train.throttle, train.lever = 1.0, 0.0  # rolling back on a climb: all he can do is pull
             return
         coasting = train.dynamics.gravity(train.slope) * train.heading - stock.resistance(abs(speed))
         if rate >= coasting:
-            train.throttle, train.lever = (
-                min(1.0, (rate - coasting) / max(1e-6, stock.traction(abs(speed)))),
-                0.0,
-            )
+            train.throttle, train.lever = (min(1.0, (rate - coasting) / max(1e-6, stock.traction(abs(speed)))), 0.0)
         else:
             train.throttle, train.lever = (
                 0.0,

@@ -51,9 +51,7 @@ class Dynamics:
         """Returns the distance run. `slope` rises towards end A, and `heading` is the way that the drive pulls."""
         stock, speed = self._stock, abs(self.speed)
         if throttle != self.power:
-            self.power = max(
-                self.power - interval / _POWER_DOWN, min(throttle, self.power + interval / _POWER_UP)
-            )
+            self.power = max(self.power - interval / _POWER_DOWN, min(throttle, self.power + interval / _POWER_UP))
         gravity = self.gravity(slope)
         push = gravity + (heading * self.power * stock.traction(speed) if self.power else 0.0)
         way = 1 if (self.speed or push) > 0 else -1

@@ -52,9 +52,7 @@ class Faults:
         """The train's front has moved between these two places."""
         if self._waiting:
             low, high = sorted((first, last))
-            self._begin(
-                lambda f: f.place is not None and f.place[:2] == (train, track) and low <= f.place[2] <= high
-            )
+            self._begin(lambda f: f.place is not None and f.place[:2] == (train, track) and low <= f.place[2] <= high)
 
     def _begin(self, due: Callable[[Fault], bool]) -> None:
         for fault in [fault for fault in self._waiting if due(fault)]:

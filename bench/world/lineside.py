@@ -66,11 +66,7 @@ class Barrier:
 
     def drive(self, coils: Set[int]) -> None:
         wiring = self.wiring
-        dark, held_up, pushed = (
-            wiring.road_clear in coils,
-            wiring.hold_up in coils,
-            wiring.drive_down in coils,
-        )
+        dark, held_up, pushed = (wiring.road_clear in coils, wiring.hold_up in coils, wiring.drive_down in coils)
         if held_up != self._held_up or (pushed and not self._pushed and self.travel < 1):
             self._stuck = self._faults.use("object_stuck", self.id)
         if dark != self._dark or not held_up:

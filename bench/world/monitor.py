@@ -109,11 +109,7 @@ class Monitor:
             if in_time or now > entry.failed + AT_ONCE:
                 self._entries.remove(entry)
                 self._report(
-                    {
-                        "event": "unavoidable" if in_time else "violation",
-                        "hazard": entry.hazard,
-                        "text": entry.text,
-                    }
+                    {"event": "unavoidable" if in_time else "violation", "hazard": entry.hazard, "text": entry.text}
                 )
         for one, other in combinations(self._trains, 2):
             self._episode(self._touching(one, other), "A", f"{one.id} and {other.id} collided")

@@ -27,7 +27,8 @@ class Trail:
         self, low: float, high: float, lies_reverse: Callable[[Switch], bool]
     ) -> tuple[list[tuple[float, Turn]], float]:
         """Follow the train. Returns the turns that it took, and how far a buffer stop pushes it back."""
-        pieces, taken = self._pieces, []
+        pieces = self._pieces
+        taken: list[tuple[float, Turn]] = []
         while high > pieces[-1][2]:
             leg, _, end = pieces[-1]
             if (turn := self._turn(leg, lies_reverse)) is None:
@@ -39,9 +40,7 @@ class Trail:
             if (turn := self._turn(leg.reversed(), lies_reverse)) is None:
                 return taken, start - low
             taken.append((start, turn))
-            pieces.insert(
-                0, self._piece(turn.leg.reversed(), start - self._line.tracks[turn.leg.track].length)
-            )
+            pieces.insert(0, self._piece(turn.leg.reversed(), start - self._line.tracks[turn.leg.track].length))
         return taken, 0.0
 
     def trim(self, low: float, high: float) -> None:

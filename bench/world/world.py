@@ -32,9 +32,7 @@ class World:
         self.now = 0.0
         self.faults = Faults(faults, self._fault_changed)
         self.air = Air(self.faults, Random(f"{seed} air"))
-        self.trains = {
-            script.id: Train(script, line, Random(f"{seed} train {script.id}")) for script in scripts
-        }
+        self.trains = {script.id: Train(script, line, Random(f"{seed} train {script.id}")) for script in scripts}
         self.drivers = {name: Driver(train, self._report) for name, train in self.trains.items()}
         self.tags_read: dict[str, list[tuple[float, str]]] = {name: [] for name in self.trains}
         self.machines: dict[str, PointMachine | Barrier] = {}
@@ -139,9 +137,7 @@ class World:
 
     def _fault_changed(self, fault: Fault, begins: bool) -> None:
         kind, target = fault.kind, fault.target
-        self._report(
-            {"event": "fault", "kind": kind, "target": target, "state": "begin" if begins else "end"}
-        )
+        self._report({"event": "fault", "kind": kind, "target": target, "state": "begin" if begins else "end"})
         present = self.faults.on(kind, target)
         if kind in HOST_FAULTS:
             self._host_fault(fault, begins)

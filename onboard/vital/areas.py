@@ -55,9 +55,7 @@ class Areas:
     def stand_by(self, foremost: float) -> None:
         """The train stays where it is, so it needs only the objects that it may be standing on."""
         passages = [*self.inside, *self._ahead]
-        self.inside = sorted(
-            (p for p in passages if p.protect < foremost), key=lambda passage: passage.protect
-        )
+        self.inside = sorted((p for p in passages if p.protect < foremost), key=lambda passage: passage.protect)
         self.waived.intersection_update(self.inside)
         self._set_ahead([passage for passage in passages if passage.protect >= foremost])
 

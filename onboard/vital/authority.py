@@ -8,9 +8,7 @@ from onboard.vital.objects import Objects
 from onboard.vital.supervision import Motion, Supervisor, Verdict
 
 _END = Cause("authority", "the end of the authority is reached")
-_UNCONFIRMED = Cause(
-    "authority", "no tag has confirmed the train's place; check the tag reader and the start"
-)
+_UNCONFIRMED = Cause("authority", "no tag has confirmed the train's place; check the tag reader and the start")
 _HELD = Verdict(0.0, False, True, None, 0.0, 0.0)
 
 
@@ -88,9 +86,7 @@ class Authority:
     def _check_held(self, causes: list[Cause]) -> None:
         moved = self._locator.travelled - self._held_at
         if abs(moved) >= self._settings.rollback:
-            causes.append(
-                Cause("authority" if moved > 0 else "rollback", "the train moved without authority")
-            )
+            causes.append(Cause("authority" if moved > 0 else "rollback", "the train moved without authority"))
 
     def _limits(self) -> tuple[float, list[tuple[float, float]]]:
         settings, position = self._settings, self._locator.position

@@ -14,9 +14,7 @@ _PATIENCE = 4.0
 
 
 class Claim:
-    def __init__(
-        self, train: str, unit: str, controller: str, want: Want, lock: int, attempt_time: float
-    ) -> None:
+    def __init__(self, train: str, unit: str, controller: str, want: Want, lock: int, attempt_time: float) -> None:
         self.unit, self.controller, self.want, self.lock = unit, controller, want, lock
         self.status: ObjectStatus | None = None  # the last one heard, however old
         self.proven = False
@@ -64,9 +62,7 @@ class Claim:
         if self._deadline < math.inf:
             self._deadline = now + self._patience
 
-    def pursue(
-        self, passage: Passage, may_move: Callable[[Passage], bool], now: float, events: list[Event]
-    ) -> None:
+    def pursue(self, passage: Passage, may_move: Callable[[Passage], bool], now: float, events: list[Event]) -> None:
         """Command the object if it needs it, and judge the attempt that is running."""
         status = self.status
         if status is None or status.locked or self.releasing:

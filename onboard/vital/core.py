@@ -72,9 +72,7 @@ class Core:
         events: list[Event] = []
         self._sense(inputs, causes, events)
         complete = locator.reading is not None and locator.reading.integrity and "integrity" not in self._told
-        self._objects.step(
-            inputs, locator.located and complete and self._authority.floor is None, causes, events
-        )
+        self._objects.step(inputs, locator.located and complete and self._authority.floor is None, causes, events)
 
         self._memory.confirm(inputs.stored)
         stop = self._authority.stop()
@@ -179,9 +177,7 @@ class Core:
 
     def _press(self, button: Button, now: float, causes: list[Cause], events: list[Event]) -> None:
         action = str(button.name).lower()
-        refusal = (
-            self._act(button, now, causes, events) if self.standing else "the train is not known to stand"
-        )
+        refusal = self._act(button, now, causes, events) if self.standing else "the train is not known to stand"
         if refusal is None:
             events.append({"event": "driver", "train": self._plan.name, "action": action})
         else:
@@ -205,9 +201,7 @@ class Core:
         if button is Button.CHANGE_ENDS:
             return self._change_ends() if modes.mode is Mode.STANDBY else wrong_mode
         if not modes.fire(str(button.name).lower()):
-            return (
-                wrong_mode if self.located or button is not Button.SHUNT else "no tag has confirmed the place"
-            )
+            return wrong_mode if self.located or button is not Button.SHUNT else "no tag has confirmed the place"
         self._told.clear()
         self._authority.stand_here()
         self._authority.floor = None
@@ -215,9 +209,7 @@ class Core:
             self.locator.acknowledge()
         elif button is Button.END:
             objects.stand_by()
-            self._under_way = self._under_way and not (
-                self._at_end and self.locator.route is self._plan.routes[-1]
-            )
+            self._under_way = self._under_way and not (self._at_end and self.locator.route is self._plan.routes[-1])
         else:
             objects.engage()
             self._under_way = True

@@ -180,12 +180,5 @@ class Locator:
 
     def snapshot(self) -> object:
         odometer = self._odometer
-        sensed = (
-            odometer.speed,
-            odometer.under,
-            odometer.over,
-            odometer.still,
-            self._scale,
-            self._blind_until,
-        )
+        sensed = (odometer.speed, odometer.under, odometer.over, odometer.still, self._scale, self._blind_until)
         return self.run, self.travelled, self.cap, sensed, self.position.snapshot()

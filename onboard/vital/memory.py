@@ -19,9 +19,7 @@ _PERIOD = 0.5
 _OVERDUE = 1.5
 HORIZON = _PERIOD + _OVERDUE
 
-_NOT_STORED = Target(
-    -math.inf, Cause("device_fault", "the train's place is not yet saved to its state folder")
-)
+_NOT_STORED = Target(-math.inf, Cause("device_fault", "the train's place is not yet saved to its state folder"))
 
 
 class Record(Struct, frozen=True):

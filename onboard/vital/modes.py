@@ -1,5 +1,6 @@
 """The modes. Limits follow from what the train knows, never from the mode alone, so no change can lift one."""
 
+from functools import partial
 from typing import Protocol
 
 from transitions import Machine
@@ -49,10 +50,11 @@ class Modes:
             ignore_invalid_triggers=True,
         )
         for trigger, sources, destination, needs in TRANSITIONS:
-            conditions = [lambda need=need: getattr(self._facts, need) for need in needs]
-            self._machine.add_transition(
-                trigger, [mode.name for mode in sources], destination.name, conditions
-            )
+            conditions = partial(self._hold, needs)
+            self._machine.add_transition(trigger, [mode.name for mode in sources], destination.name, conditions)
+
+    def _hold(self, needs: list[str]) -> bool:
+        return all(getattr(self._facts, need) for need in needs)
 
     def fire(self, trigger: str) -> bool:
         """False if the trigger does not apply now."""

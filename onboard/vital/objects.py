@@ -97,12 +97,7 @@ class Objects:
             silent = self.contacts.connect(passage.controller).overdue(now)
             if status and passage.is_switch and status.held_by_other:
                 return f"{passage.name} is held by another train"
-            if (
-                status
-                and not silent
-                and status.detected in ("normal", "reverse")
-                and status.detected != passage.want
-            ):
+            if status and not silent and status.detected in ("normal", "reverse") and status.detected != passage.want:
                 return f"{passage.name} is detected {status.detected}, and the route needs it {passage.want}"
             if not (silent or (claim and claim.given_up) or (status and status.locked)):
                 return f"{passage.name} has not failed"
@@ -135,9 +130,7 @@ class Objects:
                 continue  # a controller speaks only for its own objects
             claim = self._claims.get(status.object)
             if status.want is not None and (claim is None or claim.released):
-                time = attempt_time(
-                    line.crossings[thing.id].close_time if thing.id in line.crossings else 0.0
-                )
+                time = attempt_time(line.crossings[thing.id].close_time if thing.id in line.crossings else 0.0)
                 claim = self._claims[thing.id] = Claim(self._plan.name, thing.id, peer, status.want, 0, time)
             if claim is not None:
                 claim.hear(status, message.answers, now, events)
@@ -149,12 +142,7 @@ class Objects:
         for unit, passage in self._wanted.items():
             if unit not in self._claims or self._claims[unit].released:
                 self._claims[unit] = Claim(
-                    self._plan.name,
-                    unit,
-                    passage.controller,
-                    passage.want,
-                    self._new_lock(),
-                    passage.attempt_time,
+                    self._plan.name, unit, passage.controller, passage.want, self._new_lock(), passage.attempt_time
                 )
         for peer in [*self._owed, *(claim.controller for claim in self._claims.values())]:
             self.contacts.connect(peer)
@@ -187,10 +175,7 @@ class Objects:
 
     def _may_be_on(self, passage: Passage) -> bool:
         position = self._locator.position
-        return (
-            position.foremost > passage.body[0]
-            and position.rearmost - self._plan.stock.length < passage.body[1]
-        )
+        return position.foremost > passage.body[0] and position.rearmost - self._plan.stock.length < passage.body[1]
 
     def _may_move(self, passage: Passage) -> bool:
         return not passage.is_switch or not (self._locator.position.lost or self._may_be_on(passage))
@@ -203,9 +188,7 @@ class Objects:
                 continue
             parts = [claim.message_part() for claim in claims]
             requests = tuple(part for part in parts if isinstance(part, Request))
-            serial = self.contacts.say(
-                peer, requests, tuple(part for part in parts if isinstance(part, Release))
-            )
+            serial = self.contacts.say(peer, requests, tuple(part for part in parts if isinstance(part, Release)))
             for claim in claims:
                 if claim.releasing and claim.release_serial is None:
                     claim.release_serial = serial
@@ -213,14 +196,10 @@ class Objects:
     def _judge(self, now: float, causes: list[Cause]) -> None:
         for peer, contact in self.contacts.open.items():
             if contact.silent(now):
-                causes.append(
-                    Cause("radio_silence", f"nothing valid from {peer} for {SILENCE_LIMIT:g} s", peer=peer)
-                )
+                causes.append(Cause("radio_silence", f"nothing valid from {peer} for {SILENCE_LIMIT:g} s", peer=peer))
         for unit, passage in self._wanted.items():
             if self._claims[unit].given_up and passage not in self.areas.waived:
-                causes.append(
-                    Cause("command_failed", f"three commands to {passage.name} failed", passage.name)
-                )
+                causes.append(Cause("command_failed", f"three commands to {passage.name} failed", passage.name))
 
     def _new_lock(self) -> int:
         self._locks_made += 1

@@ -71,9 +71,7 @@ class Position:
                 self.foremost = self.passed + carried + self._bound.fixed
                 self.confirm()
                 return Read.FIX
-        outside = {
-            self._places[n]: max(rearmost - self._places[n], self._places[n] - foremost) for n in indices
-        }
+        outside = {self._places[n]: max(rearmost - self._places[n], self._places[n] - foremost) for n in indices}
         place = min(outside, key=outside.__getitem__, default=None)
         if place is None or outside[place] > _NEARBY:
             self.lost = True
@@ -98,12 +96,4 @@ class Position:
         self._next = index
 
     def snapshot(self) -> object:
-        return (
-            self.rearmost,
-            self.foremost,
-            self.confirmed,
-            self.lost,
-            self.missed,
-            self._next,
-            self.trial_limit,
-        )
+        return (self.rearmost, self.foremost, self.confirmed, self.lost, self.missed, self._next, self.trial_limit)

@@ -52,6 +52,7 @@ class Supervisor:
         steps = zip(speeds.starts[1:], speeds.values[1:], speeds.values, strict=False)
         self._drops = [(place, speed) for place, speed, before in steps if speed < before]
         self._drop_places = [place for place, _ in self._drops]
+        self._most_rolling = max(0.0, -GRAVITY * min(route.gradients.values) * route.stock.brake_delay)
 
     def judge(self, motion: Motion, stop: Target, cap: float, slow: Sequence[tuple[float, float]]) -> Verdict:
         """`cap` is a limit for the whole train; `slow` are further (place, speed) targets ahead."""
@@ -60,21 +61,18 @@ class Supervisor:
         rear = rearmost - route.stock.length
         ceiling = min(cap, *route.speeds.between(rear, front))
         # What the train still gains before its brake bites. Power is off once we have intervened.
-        slope = min(route.gradients.between(rear, front + speed * brakes.service_lead))
-        rolling = -GRAVITY * slope * route.stock.brake_delay if slope < 0 else 0.0
-        peak = (
-            speed + rolling + (acceleration * REACTION if acceleration > 0 and not self.intervening else 0.0)
-        )
+        driven = speed + (acceleration * REACTION if acceleration > 0 and not self.intervening else 0.0)
 
         warn, intervene, trip = margins(ceiling)
-        warning, service = speed > warn, speed > intervene or peak > trip - _EMERGENCY_RESERVE
+        warning = speed > warn
+        service = speed > intervene or (
+            speed > 0 and driven + self._rolling(rear, front + speed * brakes.service_lead) > trip - _EMERGENCY_RESERVE
+        )
         emergency = _overspeed(speed, ceiling) if speed > trip else None
         permitted, shown = ceiling, (stop.place, 0.0)
 
-        fastest = max(peak, ceiling + rolling)
-        horizon = (
-            front + fastest * (brakes.permitted_lead + fastest / (2 * brakes.service.weakest)) + STOP_MARGIN
-        )
+        fastest = max(driven, ceiling) + self._most_rolling
+        horizon = front + fastest * (brakes.permitted_lead + fastest / (2 * brakes.service.weakest)) + STOP_MARGIN
         first = bisect_right(self._drop_places, front)
         targets = self._drops[first : bisect_right(self._drop_places, min(horizon, stop.place), first)]
         if slow:
@@ -82,6 +80,9 @@ class Supervisor:
         if stop.place <= horizon:
             targets.append((stop.place, 0.0))
         for place, final in targets:
+            # The steepest fall on the whole approach, so that the curves never tighten as the train draws near.
+            rolling = self._rolling(rear, max(front, place))
+            peak = driven + rolling
             short = place if final else place - STOP_MARGIN
             curve = brakes.service.speed(front, brakes.permitted_lead, short, final)
             if (allowed := max(final, curve - rolling)) < permitted:
@@ -91,9 +92,7 @@ class Supervisor:
             warn, intervene, trip = margins(final) if final else (0.0, 0.0, 0.0)
             warning = warning or peak > brakes.service.speed(front, brakes.warning_lead, short, warn)
             service = service or peak > brakes.service.speed(front, brakes.service_lead, short, intervene)
-            if speed > max(trip, _CREEP) and peak > brakes.emergency.speed(
-                front, brakes.emergency_lead, place, trip
-            ):
+            if speed > max(trip, _CREEP) and peak > brakes.emergency.speed(front, brakes.emergency_lead, place, trip):
                 emergency = _overspeed(speed, final) if final else stop.cause
 
         if speed <= 0 and permitted < _LEAST_START:
@@ -102,15 +101,18 @@ class Supervisor:
         warning = speed > 0 and (warning or self.intervening)
         return Verdict(permitted, warning, self.intervening, emergency, max(0.0, shown[0] - front), shown[1])
 
+    def _rolling(self, first: float, last: float) -> float:
+        """The speed that gravity can add between these places while the brake builds up."""
+        if not self._most_rolling:
+            return 0.0
+        return max(0.0, -GRAVITY * min(self._route.gradients.between(first, last)) * self._route.stock.brake_delay)
+
     def judge_setting_back(self, speed: float, room: float, cap: float) -> Verdict:
         """Shunting against the route's direction, with `room` left behind the rear."""
         route, brakes = self._route, self._route.brakes
         rate = route.backward_rate / (1 + route.bound.relative)
         service_rate = rate * route.stock.service_braking / route.stock.emergency_braking
-        peak = (
-            speed
-            + (route.stock.max_acceleration + route.stock.emergency_braking - route.backward_rate) * REACTION
-        )
+        peak = speed + (route.stock.max_acceleration + route.stock.emergency_braking - route.backward_rate) * REACTION
 
         def limit(rate: float, lead: float, distance: float) -> float:
             return math.sqrt((rate * lead) ** 2 + 2 * rate * max(0.0, distance)) - rate * lead
@@ -122,9 +124,7 @@ class Supervisor:
         emergency = _overspeed(speed, cap) if speed > trip else None
         if speed > max(_CREEP, limit(rate, brakes.emergency_lead, room)):
             emergency = Cause("authority", "the train could not have stopped within its shunting range")
-        return Verdict(
-            permitted, speed > warn or self.intervening, self.intervening, emergency, max(0.0, room), 0.0
-        )
+        return Verdict(permitted, speed > warn or self.intervening, self.intervening, emergency, max(0.0, room), 0.0)
 
 
 def _overspeed(speed: float, limit: float) -> Cause:

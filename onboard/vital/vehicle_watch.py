@@ -30,14 +30,10 @@ class VehicleWatch:
         if not reading.integrity:
             causes.append(Cause("integrity", "the train is not complete"))
         if self._accelerometer and reading.gained is None:
-            causes.append(
-                Cause("device_fault", "the vehicle reports no accelerometer, and one is configured")
-            )
+            causes.append(Cause("device_fault", "the vehicle reports no accelerometer, and one is configured"))
         late = reading.at - self._since >= _ANSWER_TIME
         if not follows and permit and (late or self._followed):
             # Without this the brake would come off again by itself as soon as the permits got through.
-            causes.append(
-                Cause("device_fault", "the vehicle braked on its own: a brake permit is not arriving")
-            )
+            causes.append(Cause("device_fault", "the vehicle braked on its own: a brake permit is not arriving"))
         self.brake_failed = self.brake_failed or (not follows and not permit and late)
         self._followed = self._followed or follows

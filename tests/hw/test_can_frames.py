@@ -33,8 +33,7 @@ def test_every_frame_is_guarded(message):
 
 
 @pytest.mark.parametrize(
-    ("value", "steps"),
-    [(0.29, 29), (0.299, 29), (-1, 0), (float("nan"), 0), (1e9, 8191), (float("inf"), 8191)],
+    ("value", "steps"), [(0.29, 29), (0.299, 29), (-1, 0), (float("nan"), 0), (1e9, 8191), (float("inf"), 8191)]
 )
 def test_limits_round_down_and_saturate(value, steps):
     assert to_steps("Demand", "Permitted", value) == steps

@@ -54,10 +54,7 @@ def permits(rig, unit):
 
 def carry(rig, unit, vehicle, reading):
     """Publish a reading until the driver reports just that."""
-    rig.until(
-        lambda: (got := vehicle.read()) and replace(got, at=0.0) == reading,
-        each=lambda: unit.publish(reading),
-    )
+    rig.until(lambda: (got := vehicle.read()) and replace(got, at=0.0) == reading, each=lambda: unit.publish(reading))
 
 
 def renewed(rig, unit, permits):

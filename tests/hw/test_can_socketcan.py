@@ -74,9 +74,7 @@ def test_a_lost_echo_is_forgiven_once_the_bus_is_heard(kernel, permit, rig):
     permit.withdraw()
     kernel.transmit(echo=False)
     time.sleep(0.05)
-    rig.until(
-        lambda: kernel.transmit() == [True], each=lambda: (kernel.far.send(OTHERS_FRAME), permit.renew())
-    )
+    rig.until(lambda: kernel.transmit() == [True], each=lambda: (kernel.far.send(OTHERS_FRAME), permit.renew()))
 
 
 def test_a_second_sender_of_one_permit_is_refused(kernel, permit, rig):

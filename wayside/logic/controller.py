@@ -96,14 +96,10 @@ class Controller:
             coils += unit.coils()
             self._watch(unit, now, events)
         self._report(now, events)
-        return Outputs(
-            self._link.poll(now), frozenset(c for c in coils if c is not None), self._record(), events
-        )
+        return Outputs(self._link.poll(now), frozenset(c for c in coils if c is not None), self._record(), events)
 
     def locks(self) -> list[Lock]:
-        return [
-            hold.lock for unit in self._units.values() for hold in unit.holds.values() if not hold.released
-        ]
+        return [hold.lock for unit in self._units.values() for hold in unit.holds.values() if not hold.released]
 
     def _obey(self, message: Message, at: float, events: list[Event]) -> None:
         train = message.peer

@@ -34,9 +34,7 @@ class CrossingUnit(Unit):
         self._deadline = 0.0
         self._overdue = False
         # A controller that was dead has left its outputs off.
-        self._barriers = Machine(
-            states=_STATES, transitions=_TRANSITIONS, initial="dropped", auto_transitions=False
-        )
+        self._barriers = Machine(states=_STATES, transitions=_TRANSITIONS, initial="dropped", auto_transitions=False)
 
     @property
     def _in_place(self) -> bool:

@@ -21,17 +21,12 @@ class SwitchUnit(Unit):
     wants: tuple[Want, ...] = ("normal", "reverse")
     shared = False
 
-    def __init__(
-        self, name: str, wirings: Sequence[SwitchWiring], attempt_time: float, ledger: Ledger
-    ) -> None:
+    def __init__(self, name: str, wirings: Sequence[SwitchWiring], attempt_time: float, ledger: Ledger) -> None:
         super().__init__(name, attempt_time, ledger)
         self._wirings = wirings
         # The state is the way that the motor runs.
         self._motor = Machine(
-            states=["still", "normal", "reverse"],
-            transitions=_TRANSITIONS,
-            initial="still",
-            auto_transitions=False,
+            states=["still", "normal", "reverse"], transitions=_TRANSITIONS, initial="still", auto_transitions=False
         )
 
     @property
@@ -73,11 +68,7 @@ class SwitchUnit(Unit):
 
     def coils(self) -> list[int | None]:
         if not self._in_place:
-            return [
-                w.drive_normal if self._motor.state == "normal" else w.drive_reverse for w in self._wirings
-            ]
+            return [w.drive_normal if self._motor.state == "normal" else w.drive_reverse for w in self._wirings]
         if any(self._proves(hold) and hold.lock.want == self.detected for hold in self.holds.values()):
-            return [
-                w.indicate_normal if self.detected == "normal" else w.indicate_reverse for w in self._wirings
-            ]
+            return [w.indicate_normal if self.detected == "normal" else w.indicate_reverse for w in self._wirings]
         return []

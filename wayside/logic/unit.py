@@ -93,9 +93,7 @@ class Unit(ABC):
 
     def _commanding(self) -> list[Hold]:
         """The holds with an attempt that has not had its turn."""
-        return [
-            h for h in self.holds.values() if h.lock.attempt > h.begun and not (h.lock.locked or h.released)
-        ]
+        return [h for h in self.holds.values() if h.lock.attempt > h.begun and not (h.lock.locked or h.released)]
 
     def _fail_attempts(self) -> None:
         for hold in self.holds.values():
