@@ -9,6 +9,7 @@ from rich.table import Table
 import onboard.config
 import wayside.config
 from bench.scenario import load_scenario
+from railway.board import check_keys
 from railway.files import read_toml
 from railway.journey import JourneyError
 from railway.line import Crossing, Leg, Line, Switch
@@ -31,6 +32,8 @@ def check_file(path: Path, console: Console) -> None:
         say(f"a valid train of {stock.length:g} m and {stock.mass / 1000:g} t, for {stock.max_speed / KMH:.0f} km/h")
         return
     keys = read_toml(path).raw
+    if "track" in keys and "line" not in keys:
+        keys = {}  # a line, whatever stray key it has
     if "onboard" in keys or "journey" in keys:
         say(f"a valid configuration for the train {onboard.config.load_config(path).board.name}")
     elif "wayside" in keys or "relays" in keys:
@@ -43,6 +46,9 @@ def check_file(path: Path, console: Console) -> None:
             stops = [train.journey.origin.id, *(halt.stop.id for run in runs for halt in run.halts)]
             length = sum(run.end - run.start for run in runs)
             console.print(printable(f"{train.id}: {' > '.join(stops)}, {length / 1000:.2f} km"))
+    elif "node" in keys or "keys" in keys:
+        node, peers = check_keys(path)
+        say(f"valid keys of {node}, for {', '.join(peers) or 'no peer'}")
     else:
         line = load_line(path)
         _show_line(line, console)

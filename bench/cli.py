@@ -1,6 +1,8 @@
 """The `branchline` command."""
 
+import errno
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -10,9 +12,11 @@ from bench.check import check_file
 from bench.runs import seeded
 from bench.terminal import make_console, show_run
 from hw.board import exit_on_bad_input
+from railway.files import InputError
 
 DEMO = Path(__file__).parent / "demo" / "demo.toml"
 _INTERRUPTED = 130
+_LOGS = ("truth.csv", "events.jsonl", "summary.json")
 
 _file = click.Path(path_type=Path)
 _out = click.option("--out", type=_file, metavar="DIR", help="Write truth.csv, events.jsonl and summary.json here.")
@@ -55,15 +59,32 @@ def demo(out: Path | None) -> None:
 @main.command()
 @click.argument("file", type=_file)
 def check(file: Path) -> None:
-    """Validate a line, scenario, train or board file."""
+    """Validate a line, scenario, train, board or key file."""
     with exit_on_bad_input():
         check_file(file, make_console())
 
 
 def _run(path: Path, out: Path | None, live: bool, seed: int | None, everything: bool) -> None:
     with exit_on_bad_input():
-        result = show_run(seeded(path, seed), out, live, everything)
+        scenario = seeded(path, seed)
+        if out is not None:
+            _check_out(out)
+        try:
+            result = show_run(scenario, out, live, everything)
+        except OSError as error:
+            if out is None or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise InputError(f"{out}: cannot write the run's output there: {error.strerror}") from None
     raise SystemExit(_INTERRUPTED if result.interrupted else int(not result.ok))
+
+
+def _check_out(out: Path) -> None:
+    """Two of the logs are written last, and a long run must not find out only then."""
+    if os.path.exists(out) and not os.path.isdir(out):
+        raise InputError(f"{out}: --out names a folder, and this is a file")
+    for log in (out / name for name in _LOGS):
+        if os.path.lexists(log) and not (os.path.isfile(log) and os.access(log, os.W_OK)):
+            raise InputError(f"{log}: cannot write the run's output there: it is not a file that can be overwritten")
 
 
 if __name__ == "__main__":

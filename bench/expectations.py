@@ -12,10 +12,12 @@ from onboard.vital.cycle import Reason
 from railway.events import Event
 from railway.files import Document, Table, suggest
 from railway.line import Line, tag_code
+from railway.line_file import CENTRE
 from railway.signals import Button, Mode
 
 Seconds = Annotated[float, Meta(ge=0, le=1e7)]
 _ANY = None
+_SWITCH_STATES = ("normal", "reverse", "moving")
 
 
 class ExpectTable(Table):
@@ -89,6 +91,8 @@ def read_expectations(
             if key not in known:
                 raise document.error(("expect", n, key), f"not a field of {table.event}" + suggest(key, known))
             values = known[key]
+            if key in ("state", "want") and table.event in ("object", "command") and values and table.object:
+                values = [v for v in values if (v in _SWITCH_STATES) == (table.object in line.switches)]
             if values is not _ANY and (tag_code(value) if key == "id" else value) not in values:
                 raise document.error(("expect", n, key), f'"{value}" can never occur here' + suggest(value, values))
             fields[key] = value
@@ -99,9 +103,9 @@ def read_expectations(
 def _vocabulary(line: Line, trains: Collection[str]) -> dict[str, dict[str, Collection[str] | None]]:
     """Each event's fields, and the values that they can take on this line."""
     objects = [thing.id for thing in line.objects()]
-    nodes = [*trains, *line.controllers, "centre"]
+    nodes = [*trains, *line.controllers, CENTRE]
     stops = [name for stop in line.stops.values() for name in (stop.id, stop.station)]
-    states = ("normal", "reverse", "moving", "open", "closing", "closed", "opening")
+    states = (*_SWITCH_STATES, "open", "closing", "closed", "opening")
     reasons = (*get_args(Reason), "emergency_order")
     return {
         "departed": {"train": trains, "stop": stops},

@@ -11,7 +11,7 @@ from bench.world.script import Call, Fault, FaultKind, TrainScript
 from railway.files import Document, Name, Place, Table, read_toml, suggest
 from railway.journey import Facing
 from railway.line import Line
-from railway.line_file import Metres, check_place, load_line
+from railway.line_file import CENTRE, Metres, check_place, load_line
 from railway.route import ErrorBound, Route
 from railway.stock import StockSettings, resolve_stock
 from railway.train_setup import MOST_CALLS, plan_or_explain
@@ -109,14 +109,16 @@ def load_scenario(path: Path) -> Scenario:
     document.require_format(FORMAT)
     if "track" in document.raw and "line" not in document.raw:
         raise document.error((), "this is a line file; a scenario names one with `line = ...` and adds a [[train]]")
+    if "onboard" in document.raw or "wayside" in document.raw:
+        raise document.error((), "this is a board's configuration, for branchline-onboard or branchline-wayside")
     file = document.convert(_ScenarioFile)
     line_path = document.existing(("line",), file.line)
     line = load_line(line_path)
     trains: dict[str, TrainScript] = {}
     routes = {}
     for n, table in enumerate(file.train):
-        if table.id in trains or table.id in line.controllers or table.id == "centre":
-            raise document.error(("train", n, "id"), "another train or a controller has this id")
+        if table.id in trains or table.id in line.controllers or table.id == CENTRE:
+            raise document.error(("train", n, "id"), "another train, a controller or the control centre has this id")
         trains[table.id], routes[table.id] = _train(document, ("train", n), table, line)
     faults = tuple(_fault(document, ("fault", n), table, line, list(trains)) for n, table in enumerate(file.fault))
     expectations = read_expectations(document, file.expect, line, list(trains))
@@ -186,7 +188,7 @@ def _fault(document: Document, place: Place, table: _Fault, line: Line, trains: 
         "train or controller": [*trains, *line.controllers],
         "switch or crossing": [thing.id for thing in line.objects()],
     }[target_kind]
-    if table.target == "centre" and table.target not in targets:
+    if table.target == CENTRE and table.target not in targets:
         raise document.error((*place, "target"), f"this {_NO_CENTRE}")
     if table.target not in targets:
         cause = f'{table.kind} strikes a {target_kind}, and none is called "{table.target}"'

@@ -1,5 +1,6 @@
 """Reading and checking a train's configuration."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,14 +10,16 @@ from msgspec import Meta, field
 from hw.tag_frames import PROTOCOLS
 from onboard.vital.cycle import Settings, TrainPlan
 from railway.board import FORMAT, Board, BoardFile, load_board, require_peers
-from railway.files import Document, Name, Table, read_toml, suggest
+from railway.files import PLAIN, Document, Name, Table, read_toml, suggest
 from railway.journey import Facing
+from railway.line import Line, tag_code
+from railway.line_file import CENTRE
 from railway.route import ErrorBound
 from railway.stock import StockSettings, resolve_stock
 from railway.train_setup import MOST_CALLS, plan_or_explain
 from railway.units import KMH
 
-_Device = Annotated[str, Meta(min_length=1, max_length=1000)]
+_Device = Annotated[str, Meta(min_length=1, max_length=1000, pattern=PLAIN)]
 _Offset = Annotated[float, Meta(ge=0, le=5000)]
 
 
@@ -96,9 +99,9 @@ def load_config(path: Path) -> OnboardConfig:
         raise document.error((), "not a train's configuration: it has no [onboard] table")
     file = document.convert(_OnboardFile)
     board = load_board(document, file, file.onboard.id)
-    if board.name in board.line.controllers:
-        raise document.error(("onboard", "id"), "a controller of the line has this id")
-    _check_devices(document, file)
+    if board.name in (*board.line.controllers, CENTRE):
+        raise document.error(("onboard", "id"), "a controller of the line, or the control centre, has this id")
+    _check_devices(document, file, board.line)
     stock, settings = resolve_stock(document, ("train",), file.train), _settings(file)
     way = (file.journey.start, file.journey.calls, file.journey.facing)
     offsets = _reader_offsets(document, file.reader, stock.length)
@@ -108,9 +111,14 @@ def load_config(path: Path) -> OnboardConfig:
     return OnboardConfig(path, board, plan, file.reader, file.vehicle)
 
 
-def _check_devices(document: Document, file: _OnboardFile) -> None:
+def _check_devices(document: Document, file: _OnboardFile, line: Line) -> None:
     if (protocol := file.reader.protocol) not in PROTOCOLS:
         raise document.error(("reader", "protocol"), f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS))
+    if protocol == "id12":
+        for tag in line.tags:
+            if not re.fullmatch(r"[0-9A-F]{10}", tag_code(tag.id)):
+                cause = f'an id12 reader gives 10 hexadecimal digits, so it can never read the line\'s tag "{tag.id}"'
+                raise document.error(("reader", "protocol"), cause)
     bus = file.vehicle
     if bus.interface == "slcan" and len({bus.channel, bus.channel_of("A"), bus.channel_of("B")}) < 3:
         cause = "a serial adapter serves one process, so channel, channel_a and channel_b must be three ports"

@@ -1,10 +1,11 @@
 """The settings that every board has: its line, its keys, its radio and where it keeps its state."""
 
 import ipaddress
+import stat
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
@@ -40,7 +41,7 @@ class BoardFile(Table, kw_only=True):
 class _KeyFile(Table):
     format: int
     node: Name
-    keys: dict[str, str]
+    keys: Any  # checked below, because a message about a wrong type would show the value
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,15 @@ def load_board(document: Document, file: BoardFile, name: str) -> Board:
         _check_address(document, ("radio", "peers", peer), address)
         if peer not in keys:
             raise document.error(("radio", "peers", peer), f"{file.keys} has no key for this peer")
-    if "\0" in file.state:
-        raise document.error(("state",), "not the name of a folder")
-    return Board(name, line, keys, file.radio, document.beside(file.state))
+    return Board(name, line, keys, file.radio, _state_folder(document, file.state))
+
+
+def check_keys(path: Path) -> tuple[str, list[str]]:
+    """The node and the peers of a key file, on its own."""
+    document = read_toml(path)
+    document.require_format(KEYS_FORMAT)
+    node = document.convert(_KeyFile).node
+    return node, list(_load_keys(path, node))
 
 
 def require_peers(document: Document, board: Board, peers: Iterable[str]) -> None:
@@ -80,6 +87,21 @@ def require_peers(document: Document, board: Board, peers: Iterable[str]) -> Non
             raise document.error(("keys",), f'the key file has no key for "{peer}", which this journey needs')
         if board.radio.peers and peer not in board.radio.peers:
             raise document.error(("radio", "peers"), f'"{peer}" is missing, and this journey needs it')
+
+
+def _state_folder(document: Document, given: str) -> Path:
+    """The app makes it, so it need not exist; but nothing may be in its way."""
+    if not given.strip() or not given.isprintable():
+        raise document.error(("state",), f"{given!r:.60} is not the name of a folder")
+    folder = document.beside(given)
+    try:
+        if not stat.S_ISDIR(folder.stat().st_mode):
+            raise document.error(("state",), f"{folder} is a file, and the state needs a folder")
+    except (FileNotFoundError, PermissionError):
+        pass  # whoever checks the file may have fewer rights than the app
+    except OSError as error:
+        raise document.error(("state",), f"{folder} cannot be a folder: {error.strerror}") from None
+    return folder
 
 
 def _check_address(document: Document, place: Place, address: str) -> None:
@@ -95,17 +117,19 @@ def _load_keys(path: Path, name: str) -> dict[str, bytes]:
     file = document.convert(_KeyFile)
     if file.node != name:
         raise document.error(("node",), f'these are the keys of "{file.node}", and this board is "{name}"')
+    if not isinstance(file.keys, dict):
+        raise document.error(("keys",), 'expected a [keys] table, with a line PEER = "KEY" for each peer')
     keys: dict[str, bytes] = {}
     mend = "make one with `openssl rand -hex 32`"
     for peer, text in file.keys.items():
         try:
             key = bytes.fromhex(text)
-        except ValueError:
+        except (ValueError, TypeError):
             key = b""
         if peer == name:
             raise document.error(("keys", peer), "this is the board's own id; a key is named after the peer")
         if len(key) != _KEY_BYTES:
-            raise document.error(("keys", peer), f"a key is {2 * _KEY_BYTES} hexadecimal digits; {mend}")
+            raise document.error(("keys", peer), f"a key is {2 * _KEY_BYTES} hexadecimal digits in quotes; {mend}")
         if len(set(key)) < _FEWEST_DIFFERENT_BYTES:
             raise document.error(("keys", peer), f"this key is not random; {mend}")
         if key in keys.values():

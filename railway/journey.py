@@ -12,6 +12,7 @@ Facing: TypeAlias = Literal["forward", "backward"]
 
 # Paths reach this far past the train at both ends, so that objects close by are known. It exceeds any clearance.
 _SURROUNDINGS = 600.0
+_LONGEST = 2e7  # every tag on the way is kept in memory
 
 
 class JourneyError(Exception):
@@ -89,7 +90,7 @@ def _first_distance(journey: Journey) -> tuple[bool, float]:
 
 def _platforms(line: Line, name: str, key: Place) -> list[Stop]:
     if platforms := line.platforms(name):
-        return platforms
+        return sorted(platforms, key=lambda stop: stop.id)  # a tie must not depend on the order of the file
     known = [name for stop in line.stops.values() for name in (stop.station, stop.id)]
     raise JourneyError(key, f'the line has no stop "{name}"' + suggest(name, known))
 
@@ -100,6 +101,9 @@ def _standing(line: Line, stop: Stop, forward: bool, length: float) -> _Draft:
     if front < length:
         cause = f'the train is {length:g} m long, and only {front:g} m of track lie behind the mark of "{stop.id}"'
         raise JourneyError(("start",), cause)
+    for start, leg in zip(path.starts[:-1], path.legs, strict=False):
+        if leg == path.legs[-1] and (lap := path.starts[-1] - start) < length:
+            raise JourneyError(("start",), f"the train is {length:g} m long, and its oval only {lap:g} m")
     return _Draft((Run(path, front),), stop)
 
 
@@ -117,6 +121,8 @@ def _plan(draft: _Draft, goals: list[list[Stop]], calls: Sequence[str], length: 
         if not best:
             raise _unreachable(call, calls, drafts[0].stop.id)
         drafts = list(best.values())
+        if min(draft.cost for draft in drafts) > _LONGEST:
+            raise JourneyError(("calls", call), f"the journey is over {_LONGEST / 1000:.0f} km long by here; split it")
     runs = min(drafts, key=lambda draft: draft.rank).runs
     return tuple(replace(run, path=run.path.extended(_SURROUNDINGS)) for run in runs)
 
@@ -136,7 +142,7 @@ def _onward(draft: _Draft, platforms: Sequence[Stop], call: int) -> Iterator[_Dr
             if goal != here or path.place(len(path.legs) - 1, stop.mark(forward)) <= run.end:
                 if (way := shortest_way(line, here, goal)) is None:
                     continue
-                path = Path(line, [*path.legs, *way[1]])
+                path = path.followed_by(way[1])
                 detour = way[0] - (path.starts[-1] - run.path.length)
             halt = Halt(stop, path.place(len(path.legs) - 1, stop.mark(forward)), call)
             longer = replace(run, path=path, halts=(*run.halts, halt))

@@ -15,17 +15,19 @@ from railway.tag_placement import place_tags
 from railway.units import KMH, PER_MILLE
 
 FORMAT = 1
+CENTRE = "centre"  # the control centre's name on the radio
+_MOST_TRACK = 5e6
 
 Metres = Annotated[float, Meta(ge=0, le=1e6)]
 Speed = Annotated[float, Meta(ge=1, le=500)]
 _Gradient = Annotated[float, Meta(ge=-150, le=150)]
-_Seconds = Annotated[float, Meta(gt=0, le=300)]
+_Seconds = Annotated[float, Meta(ge=0.1, le=300)]
 
 
 class _Track(Table):
     id: Name
     nodes: tuple[Name, Name]
-    length: Annotated[float, Meta(gt=0, le=1e6)]
+    length: Annotated[float, Meta(ge=0.01, le=1e6)]
     speed: Speed | Annotated[list[tuple[Metres, Speed]], Meta(min_length=1)]
     gradient: _Gradient | list[tuple[Metres, _Gradient]] = 0.0
 
@@ -81,6 +83,9 @@ def load_line(path: Path) -> Line:
     _check_unique(document, {"stop": file.stop})
     _check_unique(document, {"tag": file.tag}, tag_code)
     tracks = {entry.id: _track(document, n, entry) for n, entry in enumerate(file.track)}
+    if (total := sum(entry.length for entry in file.track)) > _MOST_TRACK:
+        cause = f"{total / 1000:.0f} km in all, and a line has at most {_MOST_TRACK / 1000:.0f}; lengths are in metres"
+        raise document.error(("track",), cause)
     placed: dict[str, Sequence[_Crossing | _Stop | _Tag]] = {
         "crossing": file.crossing,
         "stop": file.stop,
@@ -98,10 +103,7 @@ def load_line(path: Path) -> Line:
         stops={entry.id: _stop(document, n, entry) for n, entry in enumerate(file.stop)},
         tags=tuple(Tag(tag.id, tag.track, tag.at) for tag in file.tag),
     )
-    for controller, objects in line.controllers.items():
-        if not fits_one_message(thing.id for thing in objects):
-            cause = f'"{controller}" serves {len(objects)} objects, too many for one radio message; split it'
-            raise document.error(("controller",), cause)
+    _check_controllers(document, line)
     return line if line.tags else replace(line, tags=place_tags(line))
 
 
@@ -109,7 +111,20 @@ def check_place(document: Document, place: Place, tracks: dict[str, Track], trac
     if track not in tracks:
         raise document.error((*place, "track"), f'there is no track "{track}"' + suggest(track, tracks))
     if at > (length := tracks[track].length):
-        raise document.error((*place, "at"), f'{at:g} is beyond the end of "{track}", which is {length:g} m long')
+        raise document.error((*place, "at"), f'{at:.10g} is beyond the end of "{track}", which is {length:.10g} m long')
+
+
+def _check_controllers(document: Document, line: Line) -> None:
+    for controller, objects in line.controllers.items():
+        if controller == CENTRE:
+            cause = f'"{CENTRE}" is the name of the control centre; give the controller another'
+        elif not fits_one_message(thing.id for thing in objects):
+            cause = f'"{controller}" serves {len(objects)} objects, too many for one radio message; split it'
+        else:
+            continue
+        last = objects[-1]
+        table, ids = ("switch", list(line.switches)) if isinstance(last, Switch) else ("crossing", list(line.crossings))
+        raise document.error((table, ids.index(last.id), "controller"), cause)
 
 
 def _check_unique(
@@ -121,7 +136,10 @@ def _check_unique(
     for table, entries in tables.items():
         for n, entry in enumerate(entries):
             if (key := spelling(entry.id)) in seen:
-                raise document.error((table, n, "id"), f"a {seen[key]} above has the same id")
+                raise document.error(
+                    (table, n, "id"),
+                    f"another {seen[key]} has the same id" if seen[key] == table else f"a {seen[key]} has the same id",
+                )
             seen[key] = table
 
 
@@ -137,14 +155,14 @@ def _track(document: Document, n: int, entry: _Track) -> Track:
                 raise document.error(("track", n, key), f"steps must be in order, but {start:g} follows {before:g}")
             if start > entry.length:
                 raise document.error(("track", n, key), f"{start:g} is beyond the track's end, {entry.length:g}")
-        return tuple((start, value * unit) for start, value in rows if start < entry.length)
+        return tuple((start, value * unit or 0.0) for start, value in rows if start < entry.length)  # never -0.0
 
     speeds, gradients = steps("speed", entry.speed, KMH), steps("gradient", entry.gradient, PER_MILLE)
     return Track(entry.id, entry.nodes, entry.length, speeds, gradients)
 
 
 def _stop(document: Document, n: int, entry: _Stop) -> Stop:
-    if entry.at[1] - entry.at[0] < MARK_SETBACK:
+    if round(entry.at[1] - entry.at[0], 6) < MARK_SETBACK:
         cause = f"give [from, to] in rising order and at least {MARK_SETBACK:g} m apart"
         raise document.error(("stop", n, "at"), cause)
     return Stop(entry.id, entry.track, entry.at)

@@ -1,5 +1,6 @@
 """A way over the line's graph, measured by one coordinate. It may cover a track more than once."""
 
+import copy
 import heapq
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +10,7 @@ from railway.line import Crossing, Leg, Line, Steps, Tag, Track, Turn
 
 # Between two ways of nearly one length, prefer the one that leaves the switches normal.
 _REVERSE_COST = 50.0
-_MAX_EXTRA_LEGS = 2000
+_MAX_EXTRA_LEGS = 10_000
 
 
 class Path:
@@ -33,6 +34,13 @@ class Path:
 
     def reversed(self) -> "Path":
         return Path(self.line, [leg.reversed() for leg in self.legs[::-1]])
+
+    def followed_by(self, legs: Sequence[Leg]) -> "Path":
+        """Measures only the new legs: a journey of many laps grows by one call at a time."""
+        path = copy.copy(self)
+        *starts, path.length = accumulate((self.line.tracks[leg.track].length for leg in legs), initial=self.length)
+        path.legs, path.starts = self.legs + tuple(legs), self.starts + starts
+        return path
 
     def extended(self, distance: float) -> "Path":
         """At least `distance` longer, over switches lying normal, or up to the buffer stop."""

@@ -1,5 +1,6 @@
 """A train's data: a default railcar, or a railtoolkit rolling-stock file, with a file's overrides."""
 
+import difflib
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,9 +16,13 @@ _TONNE = 1000.0
 _HEADWIND = 15 * KMH
 _REFERENCE_SPEED = 100 * KMH
 
-_Length = Annotated[float, Meta(gt=0, le=5000)]
+_LONGEST = 5000
+_WEAKEST_BRAKE = 0.05
+_MOST_ACCELERATION = 10.0
+
+_Length = Annotated[float, Meta(ge=1, le=_LONGEST)]
 _Speed = Annotated[float, Meta(ge=1, le=500)]
-_Rate = Annotated[float, Meta(ge=0.05, le=10)]
+_Rate = Annotated[float, Meta(ge=_WEAKEST_BRAKE, le=10)]
 _Mass = Annotated[float, Meta(ge=0, le=1e5)]
 _Coefficient = Annotated[float, Meta(ge=0, le=1000)]
 
@@ -95,12 +100,12 @@ def resolve_stock(document: Document, place: Place, given: StockSettings) -> Sto
 
 
 class _Vehicle(Struct):
-    """The format is not ours, so keys that we do not use are let through."""
+    """The format is not ours, so keys that we do not use are let through, unless they look like a slip."""
 
     id: str | int
     vehicle_type: Literal["freight", "passenger", "traction unit", "multiple unit"]
     length: _Length
-    mass: Annotated[float, Meta(gt=0, le=1e5)]
+    mass: Annotated[float, Meta(ge=0.001, le=1e5)]
     load_limit: _Mass = 0.0
     mass_traction: _Mass | None = None
     speed_limit: _Speed | None = None
@@ -128,15 +133,18 @@ class _StockFile(Struct):
 def load_stock(path: Path) -> Stock:
     """The first train of the file, or its one vehicle if it lists no train."""
     document = read_yaml(path)
-    vehicles = _formation(document, document.convert(_StockFile, strict=False))
+    file = document.convert(_StockFile, strict=False)
+    _check_vehicles(document, file.vehicles)
+    vehicles = _formation(document, file)
+    place: Place = ("trains", 0, "formation") if file.trains else ("vehicles", 0)
     engines = [vehicle for vehicle in vehicles if vehicle.powered]
     if not any(force for engine in engines for _, force in engine.tractive_effort):
-        raise document.error(("trains", 0, "formation"), "no vehicle is powered and has a tractive_effort")
+        raise document.error(place, "no vehicle is powered and has a tractive_effort")
     freight = any(vehicle.vehicle_type == "freight" for vehicle in vehicles)
     stated = [abs(engine.a_braking) for engine in engines if engine.a_braking]
     service = min(stated, default=0.225 if freight else 0.375)
     turning = sum((v.rotation_mass or (1.09 if v.powered else 1.06)) * v.mass for v in vehicles)
-    return Stock(
+    stock = Stock(
         length=round(sum(vehicle.length for vehicle in vehicles), 6),
         max_speed=min((v.speed_limit * KMH for v in vehicles if v.speed_limit), default=RAILCAR.max_speed),
         service_braking=service,
@@ -147,6 +155,31 @@ def load_stock(path: Path) -> Stock:
         effort=_effort(engines),
         drag=_drag(vehicles),
     )
+    if stock.length > _LONGEST:
+        raise document.error(place, f"the train is {stock.length:g} m long, and the most is {_LONGEST}")
+    if stock.max_acceleration > _MOST_ACCELERATION:
+        cause = f"the train would accelerate at {stock.max_acceleration:.3g} m/s2"
+        raise document.error(place, f"{cause}; mass is in tonnes and tractive_effort in newtons")
+    return stock
+
+
+def _check_vehicles(document: Document, vehicles: list[_Vehicle]) -> None:
+    ids = set()
+    for n, (vehicle, raw) in enumerate(zip(vehicles, document.raw["vehicles"], strict=True)):
+        # A misspelt speed_limit or a_braking would give a train that is faster, or brakes better, than the real one.
+        absent = [key for key in vehicle.__struct_fields__ if key not in raw]
+        for key in raw:
+            if key not in vehicle.__struct_fields__ and (
+                meant := difflib.get_close_matches(key.lower(), absent, 1, 0.88)
+            ):
+                raise document.error(("vehicles", n, key), "unknown key" + suggest(key, meant))
+        if str(vehicle.id) in ids:
+            raise document.error(("vehicles", n, "id"), "another vehicle has the same id")
+        ids.add(str(vehicle.id))
+        if vehicle.a_braking and abs(vehicle.a_braking) < _WEAKEST_BRAKE:
+            raise document.error(("vehicles", n, "a_braking"), f"a brake gives at least {_WEAKEST_BRAKE} m/s2")
+        if len(dict(vehicle.tractive_effort)) < len(set(vehicle.tractive_effort)):
+            raise document.error(("vehicles", n, "tractive_effort"), "one speed has two different forces")
 
 
 def _formation(document: Document, file: _StockFile) -> list[_Vehicle]:

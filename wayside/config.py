@@ -1,5 +1,7 @@
 """Reading and checking a wayside controller's configuration."""
 
+import ipaddress
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -57,6 +59,7 @@ def load_config(path: Path) -> WaysideConfig:
     if board.name not in (controllers := board.line.controllers):
         cause = f'no object of the line has the controller "{board.name}"' + suggest(board.name, controllers)
         raise document.error(("wayside", "id"), cause)
+    _check_host(document, file.relays.host)
     wirings: dict[Place, SwitchWiring | CrossingWiring] = {("switch", n): w for n, w in enumerate(file.switch)}
     wirings |= {("crossing", n): wiring for n, wiring in enumerate(file.crossing)}
     _check_objects(document, wirings, controllers[board.name])
@@ -66,6 +69,15 @@ def load_config(path: Path) -> WaysideConfig:
         board.name, board.line, list(wirings.values()), board.keys, board.addresses, file.wayside.abandoned_after
     )
     return WaysideConfig(path, board, plan, file.relays, coils, inputs)
+
+
+def _check_host(document: Document, host: str) -> None:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        if re.fullmatch(r"[\d.]+", host) or not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII):
+            cause = f'"{host}" is neither an IP address nor a host name; a port goes in `port`'
+            raise document.error(("relays", "host"), cause) from None
 
 
 def _check_objects(

@@ -1,0 +1,101 @@
+import shutil
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+from bench.scenario import load_scenario
+from bench.world.script import Call, Fault
+from railway.files import InputError
+
+LINE = Path(__file__).parents[2] / "firmware_cfg/example.line.toml"
+TRAIN = {"id": "T1", "start": "Harbour", "calls": ["Upton"]}
+
+
+@pytest.fixture
+def load(tmp_path):
+    shutil.copy(LINE, tmp_path / "line.toml")
+
+    def load(**changes):
+        (tmp_path / "s.toml").write_text(tomli_w.dumps({"format": 1, "line": "line.toml", "train": [TRAIN], **changes}))
+        return load_scenario(tmp_path / "s.toml")
+
+    return load
+
+
+def train(**changes):
+    return {"train": [TRAIN | changes]}
+
+
+def fault(kind, target="T1", **keys):
+    return {"fault": [{"kind": kind, "target": target, **keys}]}
+
+
+def test_defaults(load):
+    scenario = load()
+    (script,) = scenario.trains
+    assert (scenario.seed, scenario.duration) == (1, 3600)
+    assert (script.depart, script.dwell, script.reckless, script.acknowledge_after) == (0, 20, False, None)
+
+
+def test_calls_are_names_or_timed(load):
+    (script,) = load(**train(calls=[{"stop": "Upton/2", "arrive": 200, "depart": 260}, "Harbour"])).trains
+    assert script.calls == (Call("Upton/2", 200, 260), Call("Harbour"))
+
+
+def test_faults(load):
+    place = {"train": "T1", "track": "coast", "at": 900}
+    assert load(**fault("restart", "W1", when={"time": 30})).faults == (Fault("restart", "W1", time=30, lasts=1),)
+    assert load(**fault("tacho_error", factor=0, when=place)).faults == (
+        Fault("tacho_error", "T1", place=("T1", "coast", 900), factor=0),
+    )
+
+
+def test_two_trains_run_only_when_told_that_there_is_no_centre(load):
+    trains = [TRAIN, {"id": "T2", "start": "Upton/2", "calls": ["Harbour"]}]
+    assert list(load(train=trains, centre=False).routes) == ["T1", "T2"]
+    with pytest.raises(InputError, match="a second train needs the control centre"):
+        load(train=trains)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"line": "absent.toml"}, "s.toml:2: line: there is no file"),
+        ({"line": "."}, "line: .* is a folder"),
+        ({"line": "a\0b"}, "line: there is no file"),
+        ({"line": "x" * 300}, "line: (cannot read|there is no file)"),
+        ({"duration": float("inf")}, "duration: inf is not a finite number"),
+        ({"seed": 2**70}, "seed: the number is too large"),
+        ({"wayside": {}}, "a board's configuration"),
+        ({"train": [TRAIN, TRAIN]}, "another train"),
+        ({"centre": True}, "control centre"),
+        ({"action": [{"do": "close"}]}, "control centre"),
+        ({"networks": 2}, "one radio network"),
+        (train(id="W1"), "has this id"),
+        (train(driver="ato"), "no automatic train operation"),
+        (train(calls=[]), "calls: must not be empty"),
+        (train(calls=["Upton/1", "Upton/2"]), 'train "T1", calls no. 2: "Upton/2" cannot be reached'),
+        (train(calls=[{"stop": "Upton", "arrive": 9, "depart": 8}]), "departs before it arrives"),
+        (train(calls=[{"stop": "Upton", "arive": 9}]), 'did you mean "arrive"'),
+        (train(length=-40), "length: expected"),
+        (train(stock="absent.yaml"), "stock: there is no file"),
+        (train(start="Upton/1", calls=["Harbour"], emergency_braking=0.1), "emergency_braking: too weak"),
+        (fault("radio_silense"), 'did you mean "radio_silence"'),
+        (fault("object_stuck"), "strikes a switch or crossing"),
+        (fault("radio_loss"), "needs `rate`"),
+        (fault("stop_button", count=2), "takes no `count`"),
+        (fault("radio_silence", network=1), "networks = 2"),
+        (fault("restart", when={"time": 1, "train": "T1"}), "give either"),
+        (fault("restart", when={"train": "T9", "track": "bay", "at": 1}), 'no train "T9"'),
+        (fault("restart", when={"train": "T1", "track": "bay", "at": 261}), "beyond the end"),
+    ],
+)
+def test_a_wrong_scenario_is_refused(load, changes, message):
+    with pytest.raises(InputError, match=message):
+        load(**changes)
+
+
+def test_a_line_file_is_not_taken_for_a_scenario():
+    with pytest.raises(InputError, match="this is a line file"):
+        load_scenario(LINE)
