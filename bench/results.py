@@ -9,7 +9,7 @@ from typing import IO
 
 from bench.scenario import Scenario
 from bench.world.train import Train
-from railway.events import Event
+from railway.events import Event, alarm
 from railway.files import InputError
 from railway.units import KMH, TIME_EPSILON
 
@@ -46,6 +46,7 @@ class Log:
         self.events: list[Event] = []
         self._scenario, self._out, self._observer = scenario, out, observer
         self._file: IO[str] | None = None
+        self._latched: set[str] = set()
         self._sampled = -1.0
         self._brakes: dict[str, str] = {}
         if out is not None:
@@ -59,6 +60,13 @@ class Log:
             self._rows.writerow(["t", "train", "track", "at", "heading", "speed_kmh", "brake"])
 
     def event(self, time: float, event: Event) -> None:
+        if event["event"] == "emergency_brake":
+            # A controller that restarts cannot know that its brake had latched already.
+            if (train := str(event["train"])) in self._latched:
+                event = alarm(train, str(event["text"]))
+            self._latched.add(train)
+        elif event.get("action") == "acknowledge":
+            self._latched.discard(str(event["train"]))
         event = {"t": round(max(0.0, time), 3), **event}
         self.events.append(event)
         if self._observer:

@@ -119,7 +119,7 @@ class WaysideNode(Node):
         if self._faults:
             # The relay board keeps its coils until the watchdog relay cuts their supply.
             if now - self._died >= WATCHDOG_TIME - TIME_EPSILON:
-                self._world.set_coils(self.name, frozenset())
+                self._world.set_coils(self.name, None)
             return []
         if self.controller is None:
             self.controller = Controller(self._plan, self._random.randbytes(32), decode_locks(self.disk), now)

@@ -101,22 +101,21 @@ class Survey:
 class Route(Survey):
     """A run of a journey, with the authority that the journey gives for it."""
 
-    def __init__(self, run: Run, first: bool, stock: Stock, bound: ErrorBound, reader_offset: float) -> None:
+    def __init__(self, run: Run, before: Run | None, stock: Stock, bound: ErrorBound, reader_offset: float) -> None:
         super().__init__(run.path, stock, bound, reader_offset)
         self.run = run
         beyond = [passage.protect for passage in self.passages if passage.protect >= run.end]
         # The foremost possible place may pass the platform's end by its own error, so the true front need not.
-        before = bisect_right(self.tag_places, run.end) - 1
-        since_tag = run.end - max(run.start, self.tag_places[before] if before >= 0 else run.start)
-        self.limit = min(run.end + MARK_SETBACK + bound.after(since_tag), run.path.length, *beyond)
+        last_tag = bisect_right(self.tag_places, run.end) - 1
+        self.error_at_end = bound.after(run.end - max(run.start, self.tag_places[last_tag] if last_tag >= 0 else 0.0))
+        self.limit = min(run.end + MARK_SETBACK + self.error_at_end, run.path.length, *beyond)
         # At the journey's start a switch whose blades lie behind the train was never set for it.
         rear = run.start - stock.length - bound.fixed
-        self.passages = [
-            passage
-            for passage in self.passages
-            if passage.protect < self.limit and (passage.body[1] if first else passage.clear) > rear
-        ]
-        self.behind = max((p.clear for p in _passages(run.path) if p.clear <= rear), default=0.0)
+        behind = {p for p in self.passages if (p.clear if before else p.body[1]) <= rear}
+        self.behind = max((passage.clear for passage in behind), default=0.0)
+        self.passages = [p for p in self.passages if p.protect < self.limit and p not in behind]
+        # Past here, a train that has just changed ends would be on track that this route knows nothing of.
+        self.turning_limit = min(self.limit, _parting(before, run)) if before else self.limit
         self._check_twins()
 
     def _check_twins(self) -> None:
@@ -133,7 +132,33 @@ class Route(Survey):
 def plan_routes(
     journey: Journey, stock: Stock, bound: ErrorBound, reader_offsets: tuple[float, float] = (0.0, 0.0)
 ) -> tuple[Route, ...]:
-    return tuple(Route(run, n == 0, stock, bound, reader_offsets[n % 2]) for n, run in enumerate(journey.runs))
+    routes: list[Route] = []
+    for n, run in enumerate(journey.runs):
+        routes.append(route := Route(run, journey.runs[n - 1] if n else None, stock, bound, reader_offsets[n % 2]))
+        if n and (room := route.turning_limit - run.start) < (needed := routes[-2].error_at_end + STOP_MARGIN):
+            before = journey.runs[n - 1]
+            key, stop = (
+                (("calls", before.halts[-1].call), before.halts[-1].stop)
+                if before.halts
+                else (("start",), journey.origin)
+            )
+            cause = f'to change ends at "{stop.id}" the rear must stand {needed:.0f} m clear of the switch behind it'
+            raise JourneyError(key, f"{cause}, and this train's stands {room:.0f} m clear")
+    return tuple(routes)
+
+
+def _parting(before: Run, run: Run) -> float:
+    """Where `run` leaves the track that the train came by."""
+    for place, turn in run.path.turns():
+        back = run.mirror - place
+        if (
+            turn.facing
+            and place >= run.start
+            and back > 0
+            and before.path.locate(back - 1e-6)[0] != turn.leg.reversed()
+        ):
+            return place
+    return math.inf
 
 
 def _passages(path: Path) -> list[Passage]:

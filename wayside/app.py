@@ -41,7 +41,8 @@ def run(config: WaysideConfig, as_json: bool) -> None:
             # Only this loop toggles the heartbeat, so the watchdog relay drops whatever it is that stops it.
             if now - beat_at >= HEARTBEAT_PERIOD:
                 beat, beat_at = not beat, now
-            relays.write(outputs.coils | {wires.heartbeat} if beat else outputs.coils)
+            if outputs.coils is not None:
+                relays.write(outputs.coils | {wires.heartbeat} if beat else outputs.coils)
             if outputs.record:
                 store.save(*outputs.record)
             for address, data in outputs.datagrams:

@@ -45,11 +45,12 @@ class Network:
             self.deliver(frame)
 
     def deliver(self, frame: Frame) -> None:
+        now = time.monotonic()
         try:
             self._ends[frame.sender].sendto(frame.data, (self.addresses[frame.receiver], self.node_port))
         except OSError:
             return  # lost, as on any radio
-        self.delivered[frame.sender, frame.receiver] = time.monotonic()
+        self.delivered[frame.sender, frame.receiver] = now
 
     def close(self) -> None:
         self._stack.close()

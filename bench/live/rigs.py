@@ -58,5 +58,5 @@ class WaysideRig:
         if (HEARTBEAT in coils) != self._beat:
             self._beat, self._beat_at = not self._beat, now
         self.supplied = now - self._beat_at < WATCHDOG_TIME
-        self._world.set_coils(self._name, coils - {HEARTBEAT} if self.supplied else frozenset())
+        self._world.set_coils(self._name, coils - {HEARTBEAT} if self.supplied else None)
         self.board.inputs = set(self._world.cabinets[self._name].contacts)

@@ -1,8 +1,9 @@
 """The person in the cab. He sees the display, the platform and his own speed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from bench.world.lineside import Barrier, PointMachine
 from bench.world.train import Train
 from railway.events import Event
 from railway.journey import Halt
@@ -22,10 +23,13 @@ _WAIT_BEFORE_ON_SIGHT = 10.0
 
 
 class Driver:
-    def __init__(self, train: Train, report: Callable[[Event], None]) -> None:
+    def __init__(
+        self, train: Train, machines: Mapping[str, PointMachine | Barrier], report: Callable[[Event], None]
+    ) -> None:
         self.arrived = False  # at the last call
         self._train, self._script, self._report = train, train.script, report
         self._runs = train.script.journey.runs
+        self._machines = machines
         self._halt = 0
         self._leave_at = train.script.depart
         self._leaving: str | None = train.script.journey.origin.id
@@ -55,7 +59,15 @@ class Driver:
         elif halt is None or display is None:
             train.throttle, train.lever, self._aim, self._trend = 0.0, 1.0, 0.0, 0.0
         else:
-            self._drive(display.permitted, halt.mark - train.place, interval)
+            aim = min(halt.mark, self._wrong_switch()) if display.mode is Mode.ON_SIGHT else halt.mark
+            self._drive(display.permitted, aim - train.place, interval)
+
+    def _wrong_switch(self) -> float:
+        """On sight he looks at the blades, and stops short of a switch that does not lie for him."""
+        for place, turn in self._runs[self._train.run].path.turns():
+            if turn.switch and place > self._train.place and self._machines[turn.switch.id].state != turn.lie:
+                return place - _OVERRUN - (0.0 if turn.facing else turn.switch.clearance)
+        return math.inf
 
     def _work_desk(self, display: VehicleDemand, waiting: bool, now: float) -> None:
         train, mode = self._train, display.mode
@@ -64,6 +76,7 @@ class Driver:
             train.take_run(train.run + (1 if self._turning else -1))
             self._turning, self._halt = not self._turning, 0
         standing = not train.speed
+        train.on_sight = train.on_sight and (standing or mode in (Mode.ON_SIGHT, Mode.TRIP))
         held = standing and mode in _MOVING_MODES and not waiting and display.permitted < _CRAWL
         self._held_since = min(self._held_since, now) if held else math.inf
         self._tripped_since = min(self._tripped_since, now) if standing and mode is Mode.TRIP else math.inf

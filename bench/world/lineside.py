@@ -14,6 +14,7 @@ class PointMachine:
         self.id = switch.id
         self.wiring = wiring
         self.travel = 0.0  # 0 is normal, 1 reverse
+        self.indicated = False
         self._speed = 1 / switch.throw_time
         self._faults = faults
         self._direction = 0
@@ -32,6 +33,7 @@ class PointMachine:
         if direction and direction != self._direction:
             self._stuck = self._faults.use("object_stuck", self.id)
         self._direction = direction
+        self.indicated = self.wiring.indicate_normal in coils or self.wiring.indicate_reverse in coils
 
     def advance(self, interval: float) -> None:
         self._stuck = self._stuck and bool(self._faults.on("object_stuck", self.id))

@@ -16,6 +16,7 @@ from railway.units import KMH, TIME_EPSILON
 AT_ONCE = 0.5  # from an object's failure to the emergency brake: contacts, controller, radio and a cycle
 _SPEED_ACCURACY = 2 * KMH
 _ON_SIGHT_SPEED = 13 * KMH  # walking pace, with the margin before the emergency brake
+_ROLLING = 0.1
 _ROLLBACK = 3.0
 _OVERRUN = 50.0
 _FIGHTING_TIME = 2.0
@@ -50,6 +51,7 @@ class _Watch:
     furthest: float = -math.inf
     run: int = 0
     entered: set[str] = field(default_factory=set)
+    judged: set[str] = field(default_factory=set)  # switches already reported at their fouling point
 
 
 class Monitor:
@@ -65,24 +67,36 @@ class Monitor:
         self._zones = _zones(line)
         self._watches = {train.id: _Watch() for train in trains}
         self._entries: list[_Entry] = []
+        self._locked: set[str] = set()
         self._ongoing: set[tuple[object, ...]] = set()
 
     def moved(self, train: Train, move: Move) -> None:
+        judged = self._watches[train.id].judged
         for span in move.leading:
             for zone in self._zones[span.track]:
                 edge = zone.low if span.first < span.last else zone.high
                 if edge != zone.node and min(span[1:]) <= edge <= max(span[1:]) and span.first != span.last:
-                    self._enter(train, zone.object, zone.needs)
+                    judged.discard(zone.object)
+                    if not self._enter(train, zone.object, zone.needs):
+                        judged.add(zone.object)
         for point, turn in move.turns:
             if turn.switch is None:
                 continue
-            self._enter(train, turn.switch.id, turn.lie)
+            if turn.facing or turn.switch.id not in judged:
+                self._enter(train, turn.switch.id, turn.lie)
             path = train.script.journey.runs[train.run].path
             if turn.facing and train.speed > 0 and path.locate(train.place_of(point) + 1e-6)[0] != turn.leg:
                 self._violation("B", f"{train.id} was sent the wrong way at {turn.switch.id}")
         self._episode(move.hit_buffer, "A", f"{train.id} hit a buffer stop")
         self._check_speed(train)
         self._check_direction(train)
+
+    def indicator(self, switch: str, lit: bool) -> None:
+        """The route indicator is the one outward sign of a lock. Lost detection puts it out and frees nothing."""
+        if lit:
+            self._locked.add(switch)
+        elif switch not in self.undetected:
+            self._locked.discard(switch)
 
     def object_changed(self, name: str, before: str) -> None:
         for train in self._trains:
@@ -98,6 +112,8 @@ class Monitor:
     def step(self, now: float) -> None:
         for train in self._trains:
             watch = self._watches[train.id]
+            if train.permitted and watch.braking_since < math.inf and abs(train.speed) > _ROLLING:
+                self._violation("D", f"{train.id} had its emergency brake released while it was moving")
             watch.braking_since = math.inf if train.permitted else min(watch.braking_since, now)
             fighting = train.dynamics.power > 0 and train.service_demanded
             watch.fighting_since = min(watch.fighting_since, now) if fighting else math.inf
@@ -114,19 +130,23 @@ class Monitor:
         for one, other in combinations(self._trains, 2):
             self._episode(self._touching(one, other), "A", f"{one.id} and {other.id} collided")
 
-    def _enter(self, train: Train, name: str, needs: str) -> None:
+    def _enter(self, train: Train, name: str, needs: str) -> bool:
+        """False if there is something to report."""
         self._watches[train.id].entered.add(name)
         state, hazard = self._machines[name].state, "F" if needs == "closed" else "B"
         on_sight = train.on_sight and abs(train.speed) <= _ON_SIGHT_SPEED
-        if state != needs and not (on_sight and needs == "closed"):
+        if on_sight and needs in ("closed", state):
+            return True
+        if state != needs:
             self._violation(hazard, f"{train.id} entered {name}, which was {state} and not {needs}")
-        elif name in self.undetected and not on_sight:
-            failed = self.undetected[name]
-            if (key := (train.id, name, failed)) not in self._ongoing:
-                self._ongoing.add(key)  # once, though a trailing train passes both fouling point and blades
-                self._entries.append(
-                    _Entry(train, hazard, f"{train.id} entered {name} after its detection failed", failed)
-                )
+        elif name in self.undetected:
+            text = f"{train.id} entered {name} after its detection failed"
+            self._entries.append(_Entry(train, hazard, text, self.undetected[name]))
+        elif needs != "closed" and name not in self._locked:
+            self._violation(hazard, f"{train.id} entered {name}, which was not locked")
+        else:
+            return True
+        return False
 
     def _check_speed(self, train: Train) -> None:
         limit = train.stock.max_speed

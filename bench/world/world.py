@@ -33,9 +33,9 @@ class World:
         self.faults = Faults(faults, self._fault_changed)
         self.air = Air(self.faults, Random(f"{seed} air"))
         self.trains = {script.id: Train(script, line, Random(f"{seed} train {script.id}")) for script in scripts}
-        self.drivers = {name: Driver(train, self._report) for name, train in self.trains.items()}
-        self.tags_read: dict[str, list[tuple[float, str]]] = {name: [] for name in self.trains}
         self.machines: dict[str, PointMachine | Barrier] = {}
+        self.drivers = {name: Driver(train, self.machines, self._report) for name, train in self.trains.items()}
+        self.tags_read: dict[str, list[tuple[float, str]]] = {name: [] for name in self.trains}
         self.sensed: list[str] = []  # controllers whose contacts have changed, for the host to take
         self._line, self._log, self._host_fault = line, log, host_fault
         self._tag_places = {track: [tag.at for tag in tags] for track, tags in line.tags_on.items()}
@@ -77,19 +77,23 @@ class World:
     def start(self) -> None:
         self._started = True
         self.faults.step(0.0)
-        for name, cabinet in self.cabinets.items():
-            coils, cabinet.coils = cabinet.coils, None
-            self.set_coils(name, coils or frozenset())
+        for name in self.cabinets:
+            self._drive(name)
 
-    def set_coils(self, controller: str, coils: Set[int]) -> None:
-        cabinet = self.cabinets[controller]
-        if coils != cabinet.coils:
-            cabinet.coils = coils
+    def set_coils(self, controller: str, coils: Set[int] | None) -> None:
+        """None: the watchdog relay has cut the supply of all outputs."""
+        if coils != self.cabinets[controller].coils:
+            self.cabinets[controller].coils = coils
             if self._started:
-                for machine in cabinet.machines:
-                    machine.drive(coils)
-                self._note_states(controller)
-                self._busy[controller] = cabinet
+                self._drive(controller)
+
+    def _drive(self, controller: str) -> None:
+        cabinet = self._busy[controller] = self.cabinets[controller]
+        for machine in cabinet.machines:
+            machine.drive(cabinet.coils or frozenset())
+            if isinstance(machine, PointMachine) and cabinet.coils is not None:
+                self.monitor.indicator(machine.id, machine.indicated)
+        self._note_states(controller)
 
     def advance(self, now: float) -> None:
         interval, self.now = now - self.now, now

@@ -8,14 +8,16 @@ from railway.route import Passage, Route
 
 
 class Areas:
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: Route, rear: float) -> None:
+        """Objects behind `rear` were passed before a restart, and are not wanted again."""
         self.inside: list[Passage] = []  # nearest first
         self.waived: set[Passage] = set()
-        self.cleared = route.behind  # up to here, objects have been let go
+        behind = (passage.clear for passage in route.passages if passage.clear <= rear)
+        self.cleared = max((route.behind, *behind))  # up to here, objects have been let go
         self._length = route.stock.length
         self._ahead: list[Passage] = []  # the next to be entered comes last
         self._nearest: list[Passage] = []  # the nearest object among `_ahead[: n + 1]`
-        self._set_ahead(route.passages)
+        self._set_ahead([passage for passage in route.passages if passage.clear > rear])
 
     @property
     def nearest_ahead(self) -> Passage | None:
@@ -25,8 +27,7 @@ class Areas:
     def enter(self, locator: Locator) -> bool:
         """Take in the areas that the train has reached. True if there were any."""
         position, count = locator.position, len(self.inside)
-        # The entry tag, or odometry once its window has closed; if unsure of its place, the foremost one.
-        reached = max(position.passed, position.rearmost) if position.confirmed else position.foremost
+        reached = max(position.passed, position.rearmost)  # the entry tag, or odometry once its window has closed
         while self._ahead:
             nearest = self._nearest[-1]
             # A wide interval could otherwise stop the train at an object that it has not yet called.

@@ -5,10 +5,13 @@ import math
 from onboard.vital.cycle import Cause, Target, TrainPlan
 from onboard.vital.locator import Locator
 from onboard.vital.objects import Objects
-from onboard.vital.supervision import Motion, Supervisor, Verdict
+from onboard.vital.supervision import LEAST_START, OUT_OF_RANGE, Motion, Supervisor, Verdict
 
 _END = Cause("authority", "the end of the authority is reached")
 _UNCONFIRMED = Cause("authority", "no tag has confirmed the train's place; check the tag reader and the start")
+_UNAUTHORISED = "the train moved without authority"
+_CREEPING = 0.5  # m/s
+_JOLT = 0.25  # m that a standing train may be pushed
 _HELD = Verdict(0.0, False, True, None, 0.0, 0.0)
 
 
@@ -26,11 +29,10 @@ class Authority:
 
     def stand_here(self) -> None:
         """Measure unwanted movement from the present place."""
-        self._furthest = self._held_at = self._locator.travelled
+        self._furthest = self._held_at = self._in_range_at = self._locator.travelled
 
     def begin_shunting(self) -> None:
         rear = self._locator.position.rearmost - self._length
-        # Behind `cleared` lie objects that the train no longer holds.
         self.floor = max(rear - self._settings.shunting_range, self._objects.areas.cleared)
 
     def stop(self) -> Target:
@@ -42,51 +44,49 @@ class Authority:
 
     def hold(self, causes: list[Cause]) -> Verdict:
         """For modes with no authority to move."""
-        self._check_held(causes)
+        moved = self._locator.travelled - self._held_at
+        if abs(moved) >= self._settings.rollback:
+            causes.append(Cause("authority" if moved > 0 else "rollback", _UNAUTHORISED))
         return _HELD
 
     def supervise(self, stop: Target, now: float, causes: list[Cause]) -> Verdict:
         locator, position, settings = self._locator, self._locator.position, self._settings
         cap, slow = self._limits()
         if self.floor is not None and locator.speed < 0:
-            cap = min(cap, *locator.route.speeds.between(self.floor, position.foremost))
-            verdict = self._supervisor.judge_setting_back(-locator.speed, self._room_behind(self.floor), cap)
+            verdict = self._set_back(self.floor, cap, causes)
         else:
             speed = max(0.0, locator.speed)
             front = position.foremost + (speed * (now - locator.reading.at) if locator.reading else 0.0)
             motion = Motion(position.rearmost, front, speed, locator.acceleration)
             verdict = self._supervisor.judge(motion, stop, cap, slow)
+            self._check_creep(verdict, stop, causes)
+            if self.floor is not None and not verdict.permitted and not speed:
+                verdict = self._set_back(self.floor, cap, causes)  # it cannot go on, but may still go back
         if verdict.emergency:
             causes.append(verdict.emergency)
-        if self.floor is not None:
-            self._furthest = locator.travelled
-            if not verdict.permitted and not locator.speed and stop.cause.reason == "authority":
-                # At the end of its authority a shunting train may still set back.
-                verdict = self._supervisor.judge_setting_back(0.0, self._room_behind(self.floor), cap)
-        self._furthest = max(self._furthest, locator.travelled)
+        self._furthest = locator.travelled if self.floor is not None else max(self._furthest, locator.travelled)
         if self._furthest - locator.travelled >= settings.rollback:
             causes.append(Cause("rollback", f"the train rolled back {settings.rollback:g} m"))
-        if verdict.permitted or not self._creeping:
-            self._held_at = locator.travelled
-        self._check_held(causes)
         return verdict
 
-    @property
-    def _creeping(self) -> bool:
-        """Too slow for the curves to judge."""
-        return abs(self._locator.speed) < 0.5
+    def _set_back(self, floor: float, cap: float, causes: list[Cause]) -> Verdict:
+        locator, position = self._locator, self._locator.position
+        cap = min(cap, *locator.route.speeds.between(floor, position.foremost))
+        room = position.rearmost - self._length - max(floor, self._objects.barrier_behind())
+        self._in_range_at = locator.travelled if room >= 0 else max(self._in_range_at, locator.travelled)
+        if self._in_range_at - locator.travelled >= _JOLT:
+            causes.append(OUT_OF_RANGE)
+        return self._supervisor.judge_setting_back(-locator.speed, room, cap)
 
-    def _room_behind(self, floor: float) -> float:
-        """An object under the train that has lost its proof bars setting back as well."""
-        position, unproven = self._locator.position, self._objects.target()
-        if unproven is not None and unproven.place < position.foremost:
-            return 0.0
-        return position.rearmost - self._length - floor
-
-    def _check_held(self, causes: list[Cause]) -> None:
-        moved = self._locator.travelled - self._held_at
-        if abs(moved) >= self._settings.rollback:
-            causes.append(Cause("authority" if moved > 0 else "rollback", "the train moved without authority"))
+    def _check_creep(self, verdict: Verdict, stop: Target, causes: list[Cause]) -> None:
+        """Movement too slow for the curves is judged by what it adds up to."""
+        locator = self._locator
+        if verdict.permitted >= LEAST_START or locator.speed >= _CREEPING:
+            self._held_at = locator.travelled
+        self._held_at = min(self._held_at, locator.travelled)
+        crept = locator.travelled - self._held_at
+        if crept >= _JOLT and locator.position.foremost > stop.place:
+            causes.append(stop.cause)
 
     def _limits(self) -> tuple[float, list[tuple[float, float]]]:
         settings, position = self._settings, self._locator.position
@@ -102,4 +102,4 @@ class Authority:
         return cap, slow
 
     def snapshot(self) -> object:
-        return self.floor, self._furthest, self._held_at, self._supervisor.intervening
+        return self.floor, self._furthest, self._held_at, self._in_range_at, self._supervisor.intervening

@@ -9,21 +9,21 @@ import math
 from onboard.vital.authority import Authority
 from onboard.vital.cycle import Cause, Inputs, Outputs, Target, TrainPlan
 from onboard.vital.locator import Locator
-from onboard.vital.memory import FORMAT, HORIZON, Memory, Record, fingerprint
+from onboard.vital.memory import FORMAT, Memory, Record, fingerprint
 from onboard.vital.modes import RUNNING, Modes
 from onboard.vital.objects import Objects
 from onboard.vital.supervision import Verdict
 from onboard.vital.vehicle_watch import VehicleWatch
 from railway.events import Event, alarm
 from railway.signals import Button, Mode, VehicleDemand
-from railway.units import GRAVITY
 
 _START_GRACE = 3.0  # drivers need a moment to open their devices
 _HELD_NOTICE = 2.0
+_VAGUE = 100.0
+_START_AFRESH = "so if that is what holds it, take the train to a stop by other means and begin a new journey"
 _RESTART = Cause("restart", "the controller has restarted")
 _NO_VEHICLE = Cause("device_fault", "nothing is heard from the vehicle")
 _NO_BRAKE = Cause("device_fault", "the emergency brake does not apply when told to; check its wiring")
-_NOT_STARTED = Cause("authority", "the driver has not started")
 _BRAKED = (Mode.TRIP, Mode.FAILURE)
 
 
@@ -35,7 +35,7 @@ class Core:
         self._restarted = record is not None and resume
         if record is not None and resume:
             self.locator = Locator(plan, record.run, record.rearmost, record.foremost)
-            self.locator.position.lost, self.locator.cap = record.lost, record.foremost
+            self.locator.resume(record.lost, record.stopping_time)
         else:
             start, error = plan.routes[0].run.start, plan.settings.bound.fixed
             self.locator = Locator(plan, 0, start - error, start + error)
@@ -45,7 +45,7 @@ class Core:
         self._under_way = record is not None and resume and record.under_way
         self._authority = Authority(plan, self.locator, self._objects)
         self._watch = VehicleWatch(plan.settings)
-        self._memory = Memory()
+        self._memory = Memory(self.locator)
         self._modes = Modes(self)
         self._ready = self._permit = False
         self._booted: float | None = None
@@ -71,19 +71,20 @@ class Core:
         causes: list[Cause] = []
         events: list[Event] = []
         self._sense(inputs, causes, events)
-        complete = locator.reading is not None and locator.reading.integrity and "integrity" not in self._told
-        self._objects.step(inputs, locator.located and complete and self._authority.floor is None, causes, events)
+        may_release = locator.located and self._watch.complete and self._authority.floor is None
+        self._objects.step(inputs, may_release, causes, events)
 
         self._memory.confirm(inputs.stored)
         stop = self._authority.stop()
-        if modes.mode in RUNNING:
+        if modes.mode in RUNNING and not locator.blind:
             verdict = self._supervise(stop, now, causes, events)
         else:
-            if modes.mode in _BRAKED:
+            self._held_since = math.inf
+            if modes.mode in _BRAKED or locator.blind:
                 self._authority.stand_here()
             verdict = self._authority.hold(causes)
         self._react(now, causes, events)
-        record = self._remember(stop, now)
+        record = self._remember(stop.place if modes.mode in RUNNING else None, now)
         if locator.reading is not None and locator.reading.buttons != self._buttons:
             pressed, self._buttons = locator.reading.buttons & ~self._buttons, locator.reading.buttons
             for button in Button:
@@ -130,15 +131,16 @@ class Core:
             causes.insert(0, _NO_BRAKE)
 
     def _supervise(self, stop: Target, now: float, causes: list[Cause], events: list[Event]) -> Verdict:
-        modes, stored = self._modes, self._memory.stop(self.locator.run)
+        modes = self._modes
         if modes.mode is Mode.STAFF_RESPONSIBLE and self.located:
             modes.fire("locate")
         elif modes.mode is Mode.ON_SIGHT and not self.passing_on_sight:
             modes.fire("leave_on_sight")
-        stop = stored if stored.place < stop.place else stop
         verdict = self._authority.supervise(stop, now, causes)
-        why = stop.cause.text
-        if self._memory.overdue(now):
+        why, position = stop.cause.text, self.locator.position
+        if not position.confirmed and position.foremost - position.rearmost > _VAGUE:
+            why += f"; the place is known only to {position.foremost - position.rearmost:.0f} m, {_START_AFRESH}"
+        if not self._memory.covers(stop.place):
             verdict = verdict._replace(service=True, permitted=0.0)
             why = "the train's place cannot be saved; check the disk that holds its state folder"
         if verdict.permitted or not self.standing:
@@ -154,20 +156,19 @@ class Core:
         modes = self._modes
         if not self._ready:
             self._ready = not causes and self._watch.brake_proven and self.standing
+            self._watch.complete = self._ready and not self._restarted
         if not causes:
             return
         first = causes[0]
         # The brake has been on since power-up, so a fault before the first release is no new brake.
         if (self._ready or first is _RESTART) and modes.mode not in _BRAKED:
             modes.fire("trip")
-            self._authority.floor = None
-            self._told.update((first.text, first.reason))
+            self._told.add(first.text)
             events.append(first.event(self._plan.name))
         if first is _NO_BRAKE and modes.mode is not Mode.FAILURE:
             modes.fire("fail")
         if self._ready or now - (self._booted or 0.0) >= _START_GRACE:
             for cause in causes:
-                self._told.add(cause.reason)
                 self._tell_once(cause.text, cause.text, events)
 
     def _tell_once(self, key: str, text: str, events: list[Event]) -> None:
@@ -207,6 +208,7 @@ class Core:
         self._authority.floor = None
         if button is Button.ACKNOWLEDGE:
             self.locator.acknowledge()
+            self._watch.complete = True
         elif button is Button.END:
             objects.stand_by()
             self._under_way = self._under_way and not (self._at_end and self.locator.route is self._plan.routes[-1])
@@ -228,38 +230,29 @@ class Core:
             return "the journey has no further change of ends"
         if not self._at_end:
             return "the train is not at the stop where it turns"
+        following = self._plan.routes[self.locator.run + 1]
+        if following.run.mirror + self._plan.stock.length - self.locator.position.rearmost > following.turning_limit:
+            return "the rear may not be clear of the place where the next run leaves this one; draw forward"
         self.locator.change_ends()
         self._objects.begin_run()
         self._authority.begin_run()
         return None
 
-    def _remember(self, stop: Target, now: float) -> tuple[int, bytes] | None:
-        locator, position, stock = self.locator, self.locator.position, self._plan.stock
-        running = self._modes.mode in RUNNING
-        if not running:
-            stop = Target(-math.inf, _NOT_STARTED)
+    def _remember(self, stop: float | None, now: float) -> tuple[int, bytes] | None:
         if not self._memory.due(now, stop):
             return None
-        reach = position.foremost
-        if locator.cap < math.inf:
-            reach = max(reach, locator.cap)
-        elif running or not (self.standing or locator.blind or not self._ready):
-            brakes = locator.route.brakes
-            fall = max(0.0, -GRAVITY * min(locator.route.gradients.values))
-            speed = max(0.0, locator.speed) + (stock.max_acceleration * running + fall) * HORIZON
-            reach = brakes.service.travel(reach + speed * (HORIZON + brakes.emergency_lead), speed)
-            if running:  # supervision keeps the train short of its stopping target
-                reach = max(position.foremost, min(reach, stop.place))
+        locator, position, stock = self.locator, self.locator.position, self._plan.stock
         floor = self._authority.floor
         record = Record(
             FORMAT,
             self._fingerprint,
             locator.run,
             position.rearmost if floor is None else min(position.rearmost, floor + stock.length),
-            reach,
+            self._memory.foremost(stop),
             self._under_way,
             self._objects.engaged,
             position.lost,
+            math.ceil(locator.stopping_time(now)),
             tuple(self._objects.contacts.open),
         )
-        return self._memory.issue(record, stop, now)
+        return self._memory.issue(record, now)

@@ -12,6 +12,7 @@ from railway.signals import VehicleReading
 from railway.units import GRAVITY
 
 READING_LIFE = 0.5
+_ALIVE = 1.0  # m/s: a tachometer that shows this works, and the usual checks notice if it stops
 _SCALE_SPAN = 150.0  # tags this far apart show the tachometer's scale to about half a per cent
 _SCALE_STEP = 0.0002  # a cycle, so that a new scale never makes the supervised speed jump
 _TAG_DISAGREEMENT = 1.3  # a tachometer that is off by more is caught by the other checks first
@@ -35,6 +36,8 @@ class Locator:
         self._scale = self._scale_goal = 1.0
         self._scale_from: tuple[float, float] | None = None
         self._stranger = ""
+        self._may_roll_for = 0.0
+        self._booted: float | None = None
 
     @property
     def sign(self) -> int:
@@ -46,7 +49,7 @@ class Locator:
 
     @property
     def standing(self) -> bool:
-        return self._odometer.still and self._blind_until is None
+        return self._odometer.still and self._blind_until is None and not self._may_roll_for
 
     @property
     def located(self) -> bool:
@@ -55,6 +58,20 @@ class Locator:
     @property
     def acceleration(self) -> float:
         return self._odometer.acceleration * self.sign
+
+    def resume(self, lost: bool, stopping_time: float) -> None:
+        """After a restart, a silent tachometer means standstill only once the train must have stopped."""
+        self.position.lost, self.cap, self._may_roll_for = lost, self.position.foremost, stopping_time
+
+    def stopping_time(self, now: float) -> float:
+        """The longest that an emergency stop could take, if the power failed within the next moments."""
+        if self._blind_until is not None:
+            return max(0.0, self._blind_until - now)
+        if self.standing or self._may_roll_for:
+            return self._may_roll_for
+        brakes = self.route.brakes
+        speed = self._odometer.fastest() + self._plan.stock.max_acceleration * brakes.emergency_lead
+        return brakes.emergency_lead + speed / min(brakes.emergency.weakest, self.route.backward_rate)
 
     def step(self, inputs: Inputs, causes: list[Cause], events: list[Event]) -> None:
         position, reading = self.position, inputs.vehicle
@@ -69,6 +86,10 @@ class Locator:
         elif self._blind_until is None and self.reading is not None:
             self._go_blind(Cause("device_fault", "the vehicle's sensors have gone silent"), inputs.now, 1.0)
         self.reading = reading
+        if self._may_roll_for:
+            self._booted = inputs.now if self._booted is None else self._booted
+            if abs(self.speed) > _ALIVE or inputs.now - self._booted >= self._may_roll_for:
+                self._may_roll_for = 0.0
         for at, text in inputs.tags:
             self._read_tag(text, at, inputs.now, causes, events)
         position.count_missed()
@@ -81,7 +102,7 @@ class Locator:
 
     def acknowledge(self) -> None:
         self.cap = math.inf
-        if self.position.missed >= MISSED_LIMIT or not self.position.confirmed:
+        if self.position.missed >= MISSED_LIMIT:
             self.position.unconfirm()
 
     def change_ends(self) -> None:
@@ -154,6 +175,8 @@ class Locator:
                 position.foremost = max(position.foremost, reach)  # it is still running on, unmeasured
             else:
                 self._learn_scale(position.passed, self.travelled - carried)
+        elif result is Read.AMBIGUOUS:
+            events.append(alarm(name, f"tag {tag} fits more than one lap, so it confirms nothing"))
         elif result is Read.OFF_PATH:
             causes.append(Cause("tag_unexpected", f"tag {tag} is not on this part of the route"))
         elif not self.blind:

@@ -1,8 +1,7 @@
 """What the train must know after a power cut: above all, that it is no longer at its start.
 
-A record says how far the front can get before the next record is on disk, however the power fails. Supervision
-keeps that true: the stopping target in the record on disk binds until a newer one is there, and the service brake
-applies when the disk falls behind.
+A record promises how far the front can get. Each is written a little ahead of need, and the service brake applies
+whenever the train could not otherwise keep the promise of the one on disk. So it holds however the power fails.
 """
 
 import hashlib
@@ -12,14 +11,17 @@ from collections import deque
 import msgspec
 from msgspec import Struct
 
-from onboard.vital.cycle import Cause, Target, TrainPlan
+from onboard.vital.cycle import TrainPlan
+from onboard.vital.locator import Locator
+from railway.braking import REACTION
+from railway.units import GRAVITY
 
 FORMAT = 1
 _PERIOD = 0.5
-_OVERDUE = 1.5
-HORIZON = _PERIOD + _OVERDUE
-
-_NOT_STORED = Target(-math.inf, Cause("device_fault", "the train's place is not yet saved to its state folder"))
+# Seconds of running that a record allows for. More would ride out a slower disk, but widen a restarted interval.
+_AHEAD = 2.0
+_UNFORESEEN = 0.25  # m/s2 on top of the measured acceleration
+_LEAST_ROOM = 0.5
 
 
 class Record(Struct, frozen=True):
@@ -31,6 +33,7 @@ class Record(Struct, frozen=True):
     under_way: bool  # it has left its start and not reached its end
     engaged: bool
     lost: bool
+    stopping_time: int  # seconds, at worst
     controllers: tuple[str, ...]  # those that may hold a lock of this train
 
 
@@ -53,36 +56,58 @@ def fingerprint(plan: TrainPlan) -> str:
 
 
 class Memory:
-    def __init__(self) -> None:
+    def __init__(self, locator: Locator) -> None:
         self.serial = 0
+        self._locator = locator
         self._last: Record | None = None
         self._issued_at = -math.inf
-        self._issued_stop = _NOT_STORED
-        self._pending: deque[tuple[int, float, int, Target]] = deque(maxlen=64)  # serial, time, run, stop
-        self._waiting_since = math.inf
-        self._stored_run, self._stored_stop = -1, _NOT_STORED
+        self._pending: deque[tuple[int, Record]] = deque(maxlen=64)
+        self._on_disk: Record | None = None
 
     def confirm(self, stored: int) -> None:
-        pending = self._pending
-        while pending and pending[0][0] <= stored:
-            _, _, self._stored_run, self._stored_stop = pending.popleft()
-            self._waiting_since = pending[0][1] if pending else math.inf
+        while self._pending and self._pending[0][0] <= stored:
+            self._on_disk = self._pending.popleft()[1]
 
-    def stop(self, run: int) -> Target:
-        return self._stored_stop if run == self._stored_run else _NOT_STORED
+    def covers(self, stop: float) -> bool:
+        """Whether the train may run on, towards its stopping target at `stop`, on what is on disk."""
+        return self._promises(self._on_disk, self._reach(0.0, stop))
 
-    def overdue(self, now: float) -> bool:
-        return now - self._waiting_since >= _OVERDUE
+    def due(self, now: float, stop: float | None) -> bool:
+        """`stop` is None for a train that is not allowed to move."""
+        if now - self._issued_at >= _PERIOD - 1e-3:
+            return True
+        return stop is not None and not self._promises(self._last, self._reach(_AHEAD / 2, stop))
 
-    def due(self, now: float, stop: Target) -> bool:
-        return now - self._issued_at >= _PERIOD - 1e-3 or stop.place > self._issued_stop.place
+    def foremost(self, stop: float | None) -> float:
+        """What a record written now should promise."""
+        locator = self._locator
+        if locator.cap < math.inf:
+            return max(locator.position.foremost, locator.cap)
+        if stop is not None:
+            return self._reach(_AHEAD, stop)
+        return locator.position.foremost if locator.standing or locator.blind else self._reach(0.0, math.inf)
 
-    def issue(self, record: Record, stop: Target, now: float) -> tuple[int, bytes] | None:
+    def issue(self, record: Record, now: float) -> tuple[int, bytes] | None:
         self._issued_at = now
-        if record == self._last and stop.place == self._issued_stop.place:
+        if record == self._last:
             return None
         self.serial += 1
-        self._last, self._issued_stop = record, stop
-        self._pending.append((self.serial, now, record.run, stop))
-        self._waiting_since = min(self._waiting_since, now)
+        self._last = record
+        self._pending.append((self.serial, record))
         return self.serial, msgspec.json.encode(record)
+
+    def _promises(self, record: Record | None, place: float) -> bool:
+        return record is not None and record.run == self._locator.run and place <= record.foremost
+
+    def _reach(self, time: float, stop: float) -> float:
+        """Where the front ends up if the service brake is commanded `time` from now."""
+        locator = self._locator
+        route, front = locator.route, locator.position.foremost
+        speed = max(0.0, locator.speed) + max(0.0, locator.acceleration) * (time + REACTION) + _UNFORESEEN * time
+        bites = front + speed * (time + route.brakes.emergency_lead)
+        slope = min(route.gradients.between(locator.position.rearmost - route.stock.length, bites))
+        if slope < 0:
+            speed -= GRAVITY * slope * route.stock.brake_delay
+            bites -= GRAVITY * slope * route.stock.brake_delay**2 / 2
+        # Supervision keeps the train short of its stopping target.
+        return max(front, min(stop, route.brakes.service.travel(bites, speed) + _LEAST_ROOM))

@@ -8,9 +8,9 @@ from onboard.vital.claim import Claim
 from onboard.vital.contacts import Contacts
 from onboard.vital.cycle import Cause, Inputs, Target, TrainPlan
 from onboard.vital.locator import Locator
-from railway.events import Event
+from railway.events import Event, alarm
 from railway.line import attempt_time
-from railway.messages import FAULT_TEXTS, SILENCE_LIMIT, Release, Request, WaysideMessage
+from railway.messages import FAULT_TEXTS, SILENCE_LIMIT, ObjectStatus, Release, Request, WaysideMessage
 from railway.route import Passage
 
 # Stopping on the road helps nobody, so a crossing that fails this long after the front passed is no target.
@@ -32,7 +32,7 @@ class Objects:
         self.begin_run()
 
     def begin_run(self) -> None:
-        self.areas = Areas(self._locator.route)
+        self.areas = Areas(self._locator.route, self._locator.position.rearmost - self._plan.stock.length)
         self.stand_by()
 
     def stand_by(self) -> None:
@@ -95,16 +95,20 @@ class Objects:
             claim = self._claims.get(passage.unit)
             status = claim.status if claim else None
             silent = self.contacts.connect(passage.controller).overdue(now)
-            if status and passage.is_switch and status.held_by_other:
-                return f"{passage.name} is held by another train"
-            if status and not silent and status.detected in ("normal", "reverse") and status.detected != passage.want:
-                return f"{passage.name} is detected {status.detected}, and the route needs it {passage.want}"
+            if status and (bar := _bar_to_sight(passage, status, current=not silent)):
+                return bar
             if not (silent or (claim and claim.given_up) or (status and status.locked)):
                 return f"{passage.name} has not failed"
             self.areas.waived.add(passage)
             self._retell = True
             return passage
         return "no object ahead has failed"
+
+    def barrier_behind(self) -> float:
+        """How far back the rear may go before it meets an object that is not proven."""
+        front, waived = self._locator.position.foremost, self.areas.waived
+        unproven = (p.clear for p in self.areas.inside if p.protect < front and not (self._proven(p) or p in waived))
+        return max((self.areas.cleared, *unproven))
 
     def _proven(self, passage: Passage) -> bool:
         claim = self._claims.get(passage.unit)
@@ -134,6 +138,10 @@ class Objects:
                 claim = self._claims[thing.id] = Claim(self._plan.name, thing.id, peer, status.want, 0, time)
             if claim is not None:
                 claim.hear(status, message.answers, now, events)
+            for passage in [p for p in self.areas.waived if p.unit == thing.id]:
+                if bar := _bar_to_sight(passage, status, current=True):
+                    self.areas.waived.remove(passage)
+                    events.append(alarm(self._plan.name, f"on sight is withdrawn: {bar}"))
 
     def _claim_wanted(self, now: float) -> None:
         self._wanted = {}
@@ -209,3 +217,12 @@ class Objects:
     def snapshot(self) -> object:
         claims = [claim.snapshot() for claim in self._claims.values()]
         return self.engaged, len(self.areas.inside), len(self.areas.waived), claims, self.contacts.snapshot()
+
+
+def _bar_to_sight(passage: Passage, status: ObjectStatus, current: bool) -> str | None:
+    """A switch may have been thrown by hand since an old report, but another train's lock outlasts any silence."""
+    if passage.is_switch and status.held_by_other:
+        return f"{passage.name} is held by another train"
+    if current and status.detected in ("normal", "reverse") and status.detected != passage.want:
+        return f"{passage.name} is detected {status.detected}, and the route needs it {passage.want}"
+    return None

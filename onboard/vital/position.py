@@ -14,6 +14,7 @@ _NEARBY = 200.0  # a tag further than this outside its window is no error of odo
 class Read(Enum):
     FIX = auto()
     REPEAT = auto()
+    AMBIGUOUS = auto()  # the interval is longer than a lap of an oval
     OUTSIDE_WINDOW = auto()
     OFF_PATH = auto()
 
@@ -63,14 +64,15 @@ class Position:
         """`carried` is how far the train has run since the reader saw the tag."""
         rearmost, foremost = self.rearmost - carried, self.foremost - carried
         indices = self._indices.get(code, ())
-        for n in indices:
-            if n >= self._next and rearmost <= self._places[n] <= foremost:
-                self._miss_up_to(n)
-                self._next, self.passed = n + 1, self._places[n]
-                self.rearmost = self.passed + carried - self._bound.fixed
-                self.foremost = self.passed + carried + self._bound.fixed
-                self.confirm()
-                return Read.FIX
+        if fitting := [n for n in indices if n >= self._next and rearmost <= self._places[n] <= foremost]:
+            self._miss_up_to(fitting[0])
+            self._next, self.passed = fitting[0] + 1, self._places[fitting[0]]
+            self.rearmost = self.passed + carried - self._bound.fixed
+            self.foremost = self._places[fitting[-1]] + carried + self._bound.fixed
+            if len(fitting) > 1:
+                return Read.AMBIGUOUS
+            self.confirm()
+            return Read.FIX
         outside = {self._places[n]: max(rearmost - self._places[n], self._places[n] - foremost) for n in indices}
         place = min(outside, key=outside.__getitem__, default=None)
         if place is None or outside[place] > _NEARBY:

@@ -12,9 +12,10 @@ from railway.route import Route
 from railway.units import GRAVITY, KMH
 
 # Below this there is no room to start and stop again, so a standing train is held.
-_LEAST_START = 0.25
+LEAST_START = 0.25
 _CREEP = 0.1  # a pulse or two is no speed; what such creeping adds up to is supervised by distance
 _EMERGENCY_RESERVE = 0.5 * KMH
+OUT_OF_RANGE = Cause("authority", "the end of the shunting range is reached")
 
 
 class Verdict(NamedTuple):
@@ -95,7 +96,7 @@ class Supervisor:
             if speed > max(trip, _CREEP) and peak > brakes.emergency.speed(front, brakes.emergency_lead, place, trip):
                 emergency = _overspeed(speed, final) if final else stop.cause
 
-        if speed <= 0 and permitted < _LEAST_START:
+        if speed <= 0 and permitted < LEAST_START:
             permitted, service = 0.0, True
         self.intervening = service or (self.intervening and speed > permitted)
         warning = speed > 0 and (warning or self.intervening)
@@ -123,7 +124,7 @@ class Supervisor:
         self.intervening = service or (self.intervening and speed > permitted)
         emergency = _overspeed(speed, cap) if speed > trip else None
         if speed > max(_CREEP, limit(rate, brakes.emergency_lead, room)):
-            emergency = Cause("authority", "the train could not have stopped within its shunting range")
+            emergency = OUT_OF_RANGE
         return Verdict(permitted, speed > warn or self.intervening, self.intervening, emergency, max(0.0, room), 0.0)
 
 

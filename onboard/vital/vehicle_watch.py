@@ -12,6 +12,7 @@ class VehicleWatch:
     def __init__(self, settings: Settings) -> None:
         self.brake_proven = False  # it has been seen applied since start-up
         self.brake_failed = False
+        self.complete = False  # integrity has held since start-up, or since the driver last acknowledged
         self._accelerometer = settings.accelerometer
         self._permit = False
         self._since = math.inf
@@ -28,6 +29,7 @@ class VehicleWatch:
         if not reading.stop_circuit_ok:
             causes.append(Cause("stop_button", "the stop button's circuit is broken"))
         if not reading.integrity:
+            self.complete = False
             causes.append(Cause("integrity", "the train is not complete"))
         if self._accelerometer and reading.gained is None:
             causes.append(Cause("device_fault", "the vehicle reports no accelerometer, and one is configured"))

@@ -36,7 +36,7 @@ class WaysidePlan:
 
 class Outputs(NamedTuple):
     datagrams: list[Datagram]
-    coils: frozenset[int]
+    coils: frozenset[int] | None  # None until the first reading: leave the relays to their watchdog
     record: tuple[int, bytes] | None  # serial and content, when the locks have changed
     events: list[Event]
 
@@ -81,7 +81,7 @@ class Controller:
         seen, made = contacts if contacts and now - contacts[0] <= READING_LIFE else (now, None)
         self._running = self._running or made is not None or now - self._started >= _START_GRACE
         if not self._running:
-            return Outputs([], frozenset(), None, [])
+            return Outputs([], None, None, [])
         events: list[Event] = []
         self._ledger.stored = stored
         for at, source, data in frames:
