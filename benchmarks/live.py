@@ -1,0 +1,82 @@
+"""Reaction times of the real processes, taken at the emulated vehicle's brake, on one monotonic clock."""
+
+import asyncio
+import os
+import random
+import signal
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from bench.live.run import LiveRun
+from bench.results import Log, RunResult
+from bench.scenario import load_scenario
+from bench.world.script import Fault
+
+_SCENARIO = Path(__file__).parent / "oval.toml"
+_TRAIN, _CONTROLLER = "T", "W"
+
+Script = Callable[[LiveRun], Iterator[Callable[[], bool]]]
+
+
+def silence(trials: int) -> list[float]:
+    """From the last frame that reached the train to its brake."""
+    times = []
+
+    def script(run: LiveRun) -> Iterator[Callable[[], bool]]:
+        train = run.world.trains[_TRAIN]
+        for _ in range(trials):
+            yield lambda: train.permitted and train.speed > 1
+            run.world.faults.add(Fault("radio_silence", _CONTROLLER, run.world.now + random.random(), lasts=4))
+            yield lambda: not train.permitted
+            times.append((run.trains[_TRAIN].braked_at or 0.0) - run.network.delivered[_CONTROLLER, _TRAIN])
+
+    _play(script)
+    return times
+
+
+def strike(part: str, number: signal.Signals, trials: int) -> list[float]:
+    """From a signal, sent at a random moment of the cycle, to the brake."""
+    times, sent = [], []
+
+    def script(run: LiveRun) -> Iterator[Callable[[], bool]]:
+        train, program = run.world.trains[_TRAIN], run.programs[_TRAIN]
+
+        def send() -> None:
+            sent.append(time.monotonic())
+            os.kill(program.pids[part], number)
+
+        for _ in range(trials):
+            yield lambda: train.permitted and train.speed > 0.5
+            asyncio.get_running_loop().call_later(random.random() / 4, send)
+            yield lambda: not train.permitted
+            times.append((run.trains[_TRAIN].braked_at or 0.0) - sent[-1])
+            program.kill()  # a stopped process would never let the next trial begin
+
+    _play(script)
+    return times
+
+
+def soak(seconds: float) -> RunResult:
+    """Laps by alternate loops, with nothing wrong."""
+    scenario = replace(load_scenario(_SCENARIO), duration=seconds)
+    return LiveRun(scenario, Log(scenario, None, None)).run()
+
+
+def _play(script: Script) -> None:
+    scenario = load_scenario(_SCENARIO)
+    run = LiveRun(scenario, Log(scenario, None, None))
+    steps = script(run)
+    waiting = next(steps, None)
+
+    def progress(now: float) -> None:
+        nonlocal waiting
+        if waiting is not None and waiting():
+            waiting = next(steps, None)
+            run.stopping = waiting is None
+
+    if run.run(progress).interrupted:
+        raise KeyboardInterrupt
+    if waiting is not None:
+        raise RuntimeError("the run ended before the trials did")

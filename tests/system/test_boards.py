@@ -1,0 +1,96 @@
+"""The two board commands and their state folders, from the example configurations."""
+
+import json
+import secrets
+import shutil
+import tomllib
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import pytest
+from click.testing import CliRunner
+
+import onboard.app
+import onboard.config
+import wayside.cli
+import wayside.config
+from hw.store import RecordStore
+from onboard.vital.memory import Record, fingerprint
+from railway import InputError
+from wayside.logic.locks import Lock, encode_locks
+from wayside.stored_locks import locks_to_restore, read_locks
+
+EXAMPLES = Path(__file__).parents[2] / "firmware_cfg"
+
+
+@pytest.fixture
+def boards(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    files = {kind: tomllib.loads((tmp_path / f"{kind}.toml").read_text()) for kind in ("onboard", "wayside")}
+    key, names = secrets.token_hex(32), [files[kind][kind]["id"] for kind in files]
+    for (kind, file), name, peer in zip(files.items(), names, names[::-1], strict=True):
+        path = tmp_path / f"{kind}.toml"
+        path.write_text(path.read_text().replace(f'"{file["state"]}"', f'"{kind}.state"'))
+        (tmp_path / file["keys"]).write_text(f'format = 1\nnode = "{name}"\n[keys]\n"{peer}" = "{key}"\n')
+    return onboard.config.load_config(tmp_path / "onboard.toml"), wayside.config.load_config(tmp_path / "wayside.toml")
+
+
+def store(config, data):
+    with closing(RecordStore(config.state_file)) as file:
+        file.save(1, data)
+
+
+def free(config, *arguments):
+    return CliRunner().invoke(wayside.cli.main, [str(config.path), *arguments])
+
+
+@pytest.mark.verifies("WS-5")
+def test_a_person_frees_one_lock_and_that_is_recorded(boards, monkeypatch):
+    monkeypatch.setattr("wayside.stored_locks.SILENCE_LIMIT", 0)
+    config = boards[1]
+    name = next(iter(config.board.line.crossings))
+    store(config, encode_locks([Lock(name, "Gone", 1, "closed"), Lock(name, "Here", 2, "closed")]))
+    assert f"{name} is held closed for Gone" in free(config, "--locks").output
+    assert free(config, "--free", name, "Gone").exit_code == 2
+    assert "holds no lock" in free(config, "--free", name, "Other", "--by", "duty operator").output
+    with closing(RecordStore(config.state_file)):
+        assert "running already" in free(config, "--free", name, "Gone", "--by", "duty operator").output
+    assert len(read_locks(config)) == 2
+    assert free(config, "--free", name, "Gone", "--by", "duty operator").exit_code == 0
+    assert [lock.train for lock in read_locks(config)] == ["Here"]
+    action = json.loads((config.board.state / "actions.jsonl").read_text())
+    assert {"object": name, "train": "Gone", "by": "duty operator"}.items() <= action.items()
+
+
+@pytest.mark.verifies("WS-5")
+def test_locks_are_never_dropped_because_they_cannot_be_used(boards):
+    config = boards[1]
+    store(config, encode_locks([Lock("Removed", "T1", 1, "normal")]))
+    with pytest.raises(InputError, match="no longer gives to this controller"):
+        locks_to_restore(config)
+    config.state_file.write_bytes(b"\0" * 64)
+    with pytest.raises(InputError, match="move the file away"):
+        locks_to_restore(config)
+
+
+@pytest.mark.parametrize(
+    ("same", "under_way", "new_journey", "resume"),
+    [(True, True, False, True), (True, False, False, True), (True, True, True, False), (False, False, False, False)],
+)
+def test_when_a_stored_place_is_resumed(boards, same, under_way, new_journey, resume):
+    config = boards[0]
+    record = Record(1, fingerprint(config.plan) if same else "other", 0, 90, 99, under_way, True, False, 0, ("W9",))
+    store(config, msgspec.json.encode(record))
+    boot = onboard.app._boot(config, new_journey)
+    assert (boot.resume, boot.record) == (resume, record)
+
+
+@pytest.mark.parametrize(
+    "stored", [b"{}", msgspec.json.encode(Record(1, "other", 0, 90, 99, True, True, False, 0, ()))]
+)
+def test_a_train_that_may_be_anywhere_does_not_assume_its_start(boards, stored):
+    store(boards[0], stored)
+    with pytest.raises(InputError, match="--new-journey"):
+        onboard.app._boot(boards[0], False)
+    assert not onboard.app._boot(boards[0], True).resume
