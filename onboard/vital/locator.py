@@ -5,6 +5,7 @@ import math
 from onboard.vital.cycle import Cause, Inputs, TrainPlan
 from onboard.vital.odometry import Odometer
 from onboard.vital.position import MISSED_LIMIT, Position, Read
+from onboard.vital.scale import Scale
 from railway.braking import REACTION
 from railway.events import Event, alarm
 from railway.line import tag_code
@@ -13,8 +14,6 @@ from railway.units import GRAVITY
 
 READING_LIFE = 0.5
 _ALIVE = 1.0  # m/s: a tachometer that shows this works, and the usual checks notice if it stops
-_SCALE_SPAN = 150.0  # tags this far apart show the tachometer's scale to about half a per cent
-_SCALE_STEP = 0.0002  # a cycle, so that a new scale never makes the supervised speed jump
 _TAG_DISAGREEMENT = 1.3  # a tachometer that is off by more is caught by the other checks first
 _LOST = Cause("tag_unexpected", "the train is not on its route; put it on its start and begin a new journey")
 
@@ -33,8 +32,7 @@ class Locator:
         self._odometer = Odometer(plan.stock, plan.settings)
         self._blind_until: float | None = None
         self._blind_cause = _LOST
-        self._scale = self._scale_goal = 1.0
-        self._scale_from: tuple[float, float] | None = None
+        self._scale = Scale(plan.settings.bound)
         self._stranger = ""
         self._may_roll_for = 0.0
         self._booted: float | None = None
@@ -114,7 +112,7 @@ class Locator:
         if old.confirmed:
             self.position.confirm()
             self.position.missed = old.missed
-        self._scale_from = None
+        self._scale.forget()
 
     def _measure(self, reading: VehicleReading, now: float) -> None:
         position, odometer, sign = self.position, self._odometer, self.sign
@@ -127,12 +125,13 @@ class Locator:
         if distance:
             self.travelled += distance
             position.advance(distance)
+            if distance < 0:
+                self._scale.forget()
             if position.foremost > self.cap:
                 position.foremost = max(self.cap, position.rearmost + 2 * self.route.bound.fixed)
-        if self._scale != self._scale_goal:
-            self._scale += max(-_SCALE_STEP, min(_SCALE_STEP, self._scale_goal - self._scale))
+        self._scale.step()
         speed, short = sign * odometer.speed, odometer.under if sign > 0 else odometer.over
-        self.speed = max(speed * self._scale, speed + short) if speed > 0 else speed
+        self.speed = max(speed * self._scale.factor, speed + short) if speed > 0 else speed
 
     def _go_blind(self, cause: Cause, now: float, factor: float) -> None:
         """Odometry cannot be trusted. The brake applies now, so assume the longest and slowest stop."""
@@ -149,7 +148,7 @@ class Locator:
         position.unconfirm()
         self._blind_until = now + lead + speed / min(brakes.emergency.weakest, self.route.backward_rate)
         self._blind_cause = cause
-        self._scale_from = None
+        self._scale.forget()
         self.cap = math.inf
 
     def _read_tag(self, text: str, at: float, now: float, causes: list[Cause], events: list[Event]) -> None:
@@ -173,8 +172,8 @@ class Locator:
             position.missed = 0
             if self.blind:
                 position.foremost = max(position.foremost, reach)  # it is still running on, unmeasured
-            else:
-                self._learn_scale(position.passed, self.travelled - carried)
+            elif not self._scale.fix(position.passed, self.travelled - carried):
+                self._go_blind(Cause("odometry", "the tachometer disagrees with the tags"), now, _TAG_DISAGREEMENT)
         elif result is Read.AMBIGUOUS:
             events.append(alarm(name, f"tag {tag} fits more than one lap, so it confirms nothing"))
         elif result is Read.OFF_PATH:
@@ -191,17 +190,7 @@ class Locator:
         if position.missed >= MISSED_LIMIT:
             causes.append(Cause("tags_missed", "three tags in a row were missed; check the tag reader"))
 
-    def _learn_scale(self, place: float, travelled: float) -> None:
-        """A tachometer that reads low within its bound must not let the train run fast."""
-        if self._scale_from is not None:
-            measured = travelled - self._scale_from[1]
-            if measured < _SCALE_SPAN:
-                return
-            ratio = (place - self._scale_from[0]) / measured
-            self._scale_goal = max(1.0, min(1 + 2 * self.route.bound.relative, ratio))
-        self._scale_from = (place, travelled)
-
     def snapshot(self) -> object:
         odometer = self._odometer
-        sensed = (odometer.speed, odometer.under, odometer.over, odometer.still, self._scale, self._blind_until)
+        sensed = (odometer.speed, odometer.under, odometer.over, odometer.still, self._scale.factor, self._blind_until)
         return self.run, self.travelled, self.cap, sensed, self.position.snapshot()

@@ -135,3 +135,12 @@ def test_odometry_stands_in_for_the_entry_and_exit_tags(rig):
     run.until(lambda: run.events("command", object="X1", want="open"))
     assert crossing.exit < run.train.place < crossing.exit + 25
     assert not run.events("tag", id=crossing.entry_tag) + run.events("tag", id=crossing.exit_tag)
+
+
+@pytest.mark.verifies("ON-5", "ON-6")
+@pytest.mark.parametrize(("factor", "brakes"), [(0.9, ["odometry"]), (0.935, [])])
+def test_close_tags_do_not_hide_a_tachometer_that_reads_low(rig, factor, brakes):
+    tags = [{"id": f"{place:010}", "track": "west", "at": place} for place in range(210, 1500, 30)]
+    run = rig(fault("tacho_error", factor=factor), line=line(tag=tags, west={"gradient": -20}), driver="reckless")
+    run.until(lambda: run.brakes or run.train.place > 1200)
+    assert (run.brakes, run.hazards) == (brakes, [])

@@ -148,7 +148,7 @@ def test_silence_and_power_cuts_are_recovered_from(tmp_path):
 @pytest.mark.verifies("WS-6")
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_struck_controller_s_crossing_closes_and_its_motor_stops(tmp_path, number):
-    slow = line(**{"west": {"length": 130}, "Alder": {"at": [10, 50]}, "P1": {"throw_time": 60}})
+    slow = line(west={"length": 130}, Alder={"at": [10, 50]}, P1={"throw_time": 60})
     slow["crossing"][0] |= {"track": "east", "at": 100, "close_time": 2, "controller": "WP"}
 
     def script(run):

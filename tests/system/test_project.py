@@ -54,10 +54,10 @@ def test_the_manual_s_table_of_modes_is_the_machine_s():
     def name(mode):
         return mode.name.lower().replace("_", " ")
 
-    rows = [
-        f"| {trigger} | {', '.join(map(name, sources)) if len(sources) < 7 else 'any'} | {name(to)} | {', '.join(needs)} |"
-        for trigger, sources, to, needs in TRANSITIONS
-    ]
+    rows = []
+    for trigger, sources, to, needs in TRANSITIONS:
+        origins = ", ".join(map(name, sources)) if len(sources) < 7 else "any"
+        rows.append(f"| {trigger} | {origins} | {name(to)} | {', '.join(needs)} |")
     assert "\n".join(rows).replace("_", " ") in (ROOT / "docs/onboard.md").read_text()
 
 
