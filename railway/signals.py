@@ -59,6 +59,7 @@ class VehicleDemand(Struct, frozen=True, array_like=True):
     target_distance: float  # metres to the place that the train must brake for next
     target_speed: float  # m/s there
     end_b_leads: bool
+    emergency_brake: bool = False  # for a vehicle that cannot see the permits themselves
 
 
-FAILED = VehicleDemand(True, True, Mode.FAILURE, False, 0.0, 0.0, 0.0, False)
+FAILED = VehicleDemand(True, True, Mode.FAILURE, False, 0.0, 0.0, 0.0, False, True)
