@@ -119,6 +119,7 @@ def _vocabulary(line: Line, trains: Collection[str]) -> dict[str, dict[str, Coll
             "attempt": _ANY,
         },
         "object": {"object": objects, "state": states},
+        "assumed": {"train": trains, "object": objects, "state": ("normal", "reverse")},
         "passed": {"train": trains, "object": objects},
         "mode": {"train": trains, "mode": [mode.name.lower() for mode in Mode]},
         "driver": {"train": trains, "action": [str(button.name).lower() for button in Button]},

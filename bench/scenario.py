@@ -11,7 +11,7 @@ from bench.world.script import Call, Fault, FaultKind, TrainScript
 from railway.files import Document, Name, Place, Table, read_toml, suggest
 from railway.journey import Facing
 from railway.line import Line
-from railway.line_file import CENTRE, Metres, check_place, load_line
+from railway.line_file import CENTRE, Metres, at_line_scale, check_place, load_line
 from railway.route import ErrorBound, Route
 from railway.stock import StockSettings, resolve_stock
 from railway.train_setup import MOST_CALLS, plan_or_explain
@@ -111,6 +111,7 @@ def load_scenario(path: Path) -> Scenario:
         raise document.error((), "this is a line file; a scenario names one with `line = ...` and adds a [[train]]")
     if "onboard" in document.raw or "wayside" in document.raw:
         raise document.error((), "this is a board's configuration, for branchline-onboard or branchline-wayside")
+    document = at_line_scale(document)
     file = document.convert(_ScenarioFile)
     line_path = document.existing(("line",), file.line)
     line = load_line(line_path)

@@ -18,7 +18,7 @@ from railway.units import TIME_EPSILON
 from railway.wiring import standard_wiring
 from wayside.logic.controller import WaysidePlan
 
-_WARM_UP = 20  # cycles before time 0, in which the controllers start
+_WARM_UP = 60  # cycles before time 0, in which the controllers start
 _PROGRESS_CYCLES = 200
 
 

@@ -5,49 +5,58 @@ import os
 import time
 from contextlib import ExitStack, closing
 
+from msgspec.structs import asdict
+
 from hw.board import StopSignal, open_radio, open_store, read_state
-from hw.can_vehicle import CanVehicle
 from hw.console import Console
+from hw.notify import ServiceManager
 from hw.store import RecordStore
-from hw.tag_reader import SerialTagReader
 from hw.udp_radio import UdpRadio
 from onboard.config import OnboardConfig
+from onboard.devices import Devices
 from onboard.pair import Pair, PairFailure
 from onboard.vital import channel
-from onboard.vital.cycle import Inputs
+from onboard.vital.cycle import Inputs, Outputs
 from onboard.vital.memory import decode_record, fingerprint
 from onboard.wire import Boot
-from railway.events import alarm
+from railway.events import Event, alarm
 from railway.files import InputError
 from railway.signals import CYCLE, FAILED
+from railway.units import KMH
 
 # What one cycle takes from the radio, so that a flood can neither delay it nor overfill its message.
 _MOST_FRAMES, _MOST_BYTES = 400, 60_000
 _NEW_JOURNEY = "put the train at its start, then run once with --new-journey"
 
 
-def run(config: OnboardConfig, as_json: bool, new_journey: bool) -> bool:
+def run(config: OnboardConfig, as_json: bool, trace: bool, new_journey: bool) -> bool:
     """Until a signal asks us to stop (True), or the pair fails (False)."""
-    name, bus, stop = config.board.name, config.vehicle, StopSignal()
+    name, stop = config.board.name, StopSignal()
     with ExitStack() as stack:
         store = stack.enter_context(closing(open_store(config.state_file)))
         boot = _boot(config, new_journey)
         radio = stack.enter_context(closing(open_radio(config.board, config.path)))
         console = stack.enter_context(closing(Console(name, as_json, time.monotonic())))
-        reader = SerialTagReader(config.reader.port, config.reader.protocol, config.reader.baud)
-        stack.enter_context(closing(reader))
-        vehicle = stack.enter_context(closing(CanVehicle(bus.interface, bus.channel, bus.bitrate)))
+        devices = Devices(config, stack)
         pair = stack.enter_context(closing(Pair(config.path)))
+        manager = stack.enter_context(closing(ServiceManager()))
         try:
             pair.boot(boot)
             _announce(config, boot, pair, console)
             gc.freeze()
-            _cycle(pair, reader, vehicle, radio, store, console, stop)
+            due = time.monotonic()
+            while not stop:
+                inputs, outputs = _cycle(pair, devices, radio, store, console)
+                if trace:
+                    console.report(inputs.now, [_trace(config, inputs, outputs)])
+                manager.cycled(inputs.now)
+                due = max(due + CYCLE, time.monotonic())
+                pair.rest(due)
         except PairFailure as failure:
             if not stop:
                 console.report(time.monotonic(), [channel.fault(str(failure)).event(name)])
         finally:
-            vehicle.write(FAILED)
+            devices.vehicle.write(FAILED)
     return bool(stop)
 
 
@@ -73,32 +82,30 @@ def _announce(config: OnboardConfig, boot: Boot, pair: Pair, console: Console) -
 
 
 def _cycle(
-    pair: Pair,
-    reader: SerialTagReader,
-    vehicle: CanVehicle,
-    radio: UdpRadio,
-    store: RecordStore,
-    console: Console,
-    stop: StopSignal,
-) -> None:
-    due = time.monotonic()
-    while not stop:
-        frames, tags, reading = _bounded(radio.receive()), reader.read(), vehicle.read()
-        faults = tuple(
-            f"{part}: {text}" for part, d in (("tag reader", reader), ("vehicle", vehicle)) if (text := d.fault)
-        )
-        now = time.monotonic()
-        outputs = pair.cycle(Inputs(now, reading, frames, tags, store.stored, faults))
-        vehicle.write(outputs.demand)
-        for address, data in outputs.datagrams:
-            radio.send(address, data)
-        if outputs.record:
-            store.save(*outputs.record)
-        console.report(now, outputs.events)
-        for part, device in (("brake permit", pair), ("radio", radio), ("state folder", store)):
-            console.watch(now, part, device)
-        due = max(due + CYCLE, time.monotonic())
-        pair.rest(due)
+    pair: Pair, devices: Devices, radio: UdpRadio, store: RecordStore, console: Console
+) -> tuple[Inputs, Outputs]:
+    frames, tags, reading = _bounded(radio.receive()), devices.reader.read(), devices.read()
+    now = time.monotonic()
+    inputs = Inputs(now, reading, frames, tags, store.stored, devices.faults())
+    outputs = pair.cycle(inputs)
+    devices.write(now, outputs, outputs.events)
+    for address, data in outputs.datagrams:
+        radio.send(address, data)
+    if outputs.record:
+        store.save(*outputs.record)
+    console.report(now, outputs.events)
+    for part, device in (("brake permit", pair), ("radio", radio), ("state folder", store)):
+        console.watch(now, part, device)
+    return inputs, outputs
+
+
+def _trace(config: OnboardConfig, inputs: Inputs, outputs: Outputs) -> Event:
+    """What a cab would show, and the distance that the vehicle has counted."""
+    demand = outputs.demand
+    counted = inputs.vehicle.pulses * config.plan.settings.metres_per_pulse if inputs.vehicle else 0.0
+    brake = "emergency" if demand.emergency_brake else "service" if demand.service_brake else "no"
+    text = f"counted {counted:.2f} m, permitted {demand.permitted / KMH:.1f} km/h, {brake} brake"
+    return {"event": "trace", "node": config.board.name, "text": text, "counted": counted, **asdict(demand)}
 
 
 def _bounded(frames: list[tuple[float, str, bytes]]) -> list[tuple[float, str, bytes]]:

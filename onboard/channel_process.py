@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from hw.board import exit_on_bad_input
-from hw.can_permit import CanPermit
+from hw.drivers import open_permit
 from hw.interfaces import BrakePermit
 from onboard import wire
 from onboard.config import load_config
@@ -45,7 +45,7 @@ def serve(name: str, channel: Channel, permit: BrakePermit, io: socket.socket, p
                 return DISAGREEMENT.text
             if (now := time.monotonic()) > deadline:
                 return f"a cycle overran by {(now - deadline + LATE) * 1000:.0f} ms; the board is stalling"
-            if outputs.permit:
+            if outputs.permit or outputs.alone == name:
                 permit.renew()
             else:
                 permit.withdraw()
@@ -62,8 +62,7 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
     io, partner = socket.socket(fileno=int(io_number)), socket.socket(fileno=int(partner_number))
     with exit_on_bad_input():
         config = load_config(Path(config_path))
-    bus = config.vehicle
-    permit = CanPermit(name, bus.interface, bus.channel_of(name), bus.bitrate)
+        permit = open_permit(name, config.vehicle)
     with contextlib.closing(permit), contextlib.suppress(wire.Gone):
         boot = msgspec.msgpack.decode(wire.receive(io, [], math.inf) or b"", type=wire.Boot)
         channel = Channel(Core(config.plan, boot.seed, boot.record, boot.resume))

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
+from hw import desk
 from hw.board import exit_on_bad_input
-from onboard import app
+from onboard import app, devices
 from onboard.config import load_config
 from railway.narration import printable
 
@@ -14,14 +15,29 @@ from railway.narration import printable
 @click.argument("config", type=click.Path(path_type=Path))
 @click.option("--check", is_flag=True, help="Validate the configuration and exit.")
 @click.option("--json", "as_json", is_flag=True, help="Log one JSON object a line.")
+@click.option("--trace", is_flag=True, help="Log each cycle's distance, permitted speed and brakes too.")
 @click.option("--new-journey", is_flag=True, help="The train stands at its start: forget the stored place.")
-def main(config: Path, check: bool, as_json: bool, new_journey: bool) -> None:
+@click.option("--press", type=click.Choice(list(desk.BUTTONS)), help="Press a button of the running controller's desk.")
+@click.option("--make-safe", is_flag=True, help="Stop the train and exit; for when the controller has stopped.")
+def main(
+    config: Path, check: bool, as_json: bool, trace: bool, new_journey: bool, press: str | None, make_safe: bool
+) -> None:
     """Run a train's vital computer: two channels and their input/output process."""
+    if check + new_journey + bool(press) + make_safe > 1:
+        raise click.UsageError("give only one of --check, --new-journey, --press and --make-safe")
     with exit_on_bad_input():
         loaded = load_config(config)
         if check:
+            if loaded.speeds_file:
+                loaded.speed_table()
             click.echo(printable(f"{config}: a valid configuration for {loaded.board.name}"))
-        elif not app.run(loaded, as_json, new_journey):
+        elif press:
+            desk.press(loaded.desk_file, press)
+            click.echo(f"pressed {press}; the controller's log says whether it was accepted")
+        elif make_safe:
+            if trouble := devices.make_safe(loaded):
+                raise click.ClickException(f"the train may still be running: {trouble}")
+        elif not app.run(loaded, as_json, trace, new_journey):
             raise SystemExit(1)
 
 

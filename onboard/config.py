@@ -1,26 +1,31 @@
 """Reading and checking a train's configuration."""
 
-import re
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
+from hw.speed_table import SpeedTable, load_speed_table
 from msgspec import Meta, field
 
-from hw.tag_frames import PROTOCOLS
+from hw.drivers import VehicleSettings
+from hw.settings.can import CanSettings
+from hw.settings.dcc import DccVehicleSettings
+from hw.settings.reader import Trackside, TrainReader
+from onboard.automatic import Driving
+from onboard.config_devices import check_covered, check_vehicle, choose_reader
 from onboard.vital.cycle import Settings, TrainPlan
 from railway.board import FORMAT, Board, BoardFile, load_board, require_peers
-from railway.files import PLAIN, Document, Name, Table, read_toml, suggest
+from railway.files import Document, Name, Table, read_toml
 from railway.journey import Facing
-from railway.line import Line, tag_code
-from railway.line_file import CENTRE
+from railway.line_file import CENTRE, at_line_scale
 from railway.route import ErrorBound
 from railway.stock import StockSettings, resolve_stock
 from railway.train_setup import MOST_CALLS, plan_or_explain
 from railway.units import KMH
 
-_Device = Annotated[str, Meta(min_length=1, max_length=1000, pattern=PLAIN)]
-_Offset = Annotated[float, Meta(ge=0, le=5000)]
+_UNCALIBRATED = 0.15
+_MODEL_PULSE = 0.01  # what hw.dcc_vehicle counts in
 
 
 class _Onboard(Table):
@@ -31,32 +36,14 @@ class _Journey(Table):
     start: Name
     calls: Annotated[list[Name], Meta(min_length=1, max_length=MOST_CALLS)]
     facing: Facing | None = None
-
-
-class Reader(Table):
-    port: _Device
-    protocol: str = "id12"
-    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 9600
-    offset: _Offset = 0.0
-    offset_reversed: _Offset | None = None
-
-
-class VehicleBus(Table):
-    interface: Literal["socketcan", "slcan"]
-    channel: _Device
-    channel_a: _Device | None = None
-    channel_b: _Device | None = None
-    bitrate: Literal[125_000, 250_000, 500_000, 1_000_000] = 250_000
-
-    def channel_of(self, name: str) -> str:
-        return (self.channel_a if name == "A" else self.channel_b) or self.channel
+    repeat: Annotated[int, Meta(ge=1, le=MOST_CALLS)] = 1
 
 
 class _Odometry(Table):
-    metres_per_pulse: Annotated[float, Meta(ge=0.001, le=0.1)]
-    accelerometer: bool = True
+    metres_per_pulse: Annotated[float, Meta(ge=0.001, le=0.1)] | None = None
+    accelerometer: bool | None = None
     fixed_error: Annotated[float, Meta(ge=1, le=20)] = 5.0
-    relative_error: Annotated[float, Meta(ge=0.01, le=0.25)] = 0.05
+    relative_error: Annotated[float, Meta(ge=0.01, le=0.5)] | None = None
     silent_after: Annotated[float, Meta(ge=1, le=10)] = 3.0
 
 
@@ -72,9 +59,11 @@ class _Limits(Table):
 class _OnboardFile(BoardFile, kw_only=True):
     onboard: _Onboard
     journey: _Journey
-    reader: Reader
-    vehicle: VehicleBus
-    odometry: _Odometry
+    vehicle: VehicleSettings
+    reader: TrainReader | None = None
+    trackside: Trackside | None = None
+    driving: Driving | None = None
+    odometry: _Odometry = field(default_factory=_Odometry)
     train: StockSettings = field(default_factory=StockSettings)
     limits: _Limits = field(default_factory=_Limits)
 
@@ -84,12 +73,24 @@ class OnboardConfig:
     path: Path
     board: Board
     plan: TrainPlan
-    reader: Reader
-    vehicle: VehicleBus
+    origin: str
+    reader: TrainReader | Trackside
+    vehicle: VehicleSettings
+    speeds_file: Path | None
+    driving: Driving
 
     @property
     def state_file(self) -> Path:
         return self.board.state / "place.state"
+
+    @property
+    def desk_file(self) -> Path:
+        return self.board.state / "desk"
+
+    def speed_table(self) -> SpeedTable:
+        """A model's. It may be missing until the train runs, since calibration starts from this configuration."""
+        assert self.speeds_file is not None
+        return load_speed_table(self.speeds_file)
 
 
 def load_config(path: Path) -> OnboardConfig:
@@ -97,50 +98,59 @@ def load_config(path: Path) -> OnboardConfig:
     document.require_format(FORMAT)
     if "onboard" not in document.raw:
         raise document.error((), "not a train's configuration: it has no [onboard] table")
+    document = at_line_scale(document)
     file = document.convert(_OnboardFile)
     board = load_board(document, file, file.onboard.id)
     if board.name in (*board.line.controllers, CENTRE):
         raise document.error(("onboard", "id"), "a controller of the line, or the control centre, has this id")
-    _check_devices(document, file, board.line)
-    stock, settings = resolve_stock(document, ("train",), file.train), _settings(file)
-    way = (file.journey.start, file.journey.calls, file.journey.facing)
-    offsets = _reader_offsets(document, file.reader, stock.length)
-    _, routes = plan_or_explain(document, (("train",), ("journey",)), board.line, stock, way, settings.bound, offsets)
+    model = isinstance(file.vehicle, DccVehicleSettings)
+    if file.driving and not model:
+        raise document.error(("driving",), "only a dcc-ex vehicle can be driven automatically")
+    speeds = document.beside(file.vehicle.speeds) if isinstance(file.vehicle, DccVehicleSettings) else None
+    check_vehicle(document, ("vehicle",), file.vehicle)
+    stock, settings = resolve_stock(document, ("train",), file.train), _settings(document, file, speeds)
+    reader, offsets = choose_reader(document, file.reader, file.trackside, board.line, stock.length)
+    calls = file.journey.calls * file.journey.repeat
+    if len(calls) > MOST_CALLS:
+        raise document.error(("journey", "repeat"), f"that makes {len(calls)} calls, and {MOST_CALLS} is the most")
+    way, places = (file.journey.start, calls, file.journey.facing), (("train",), ("journey",))
+    journey, routes = plan_or_explain(document, places, board.line, stock, way, settings.bound, offsets)
     require_peers(document, board, (passage.controller for route in routes for passage in route.passages))
+    if isinstance(reader, Trackside):
+        check_covered(document, reader, routes)
     plan = TrainPlan(board.name, board.line, stock, routes, board.keys, board.addresses, settings)
-    return OnboardConfig(path, board, plan, file.reader, file.vehicle)
+    return OnboardConfig(path, board, plan, journey.origin.id, reader, file.vehicle, speeds, file.driving or Driving())
 
 
-def _check_devices(document: Document, file: _OnboardFile, line: Line) -> None:
-    if (protocol := file.reader.protocol) not in PROTOCOLS:
-        raise document.error(("reader", "protocol"), f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS))
-    if protocol == "id12":
-        for tag in line.tags:
-            if not re.fullmatch(r"[0-9A-F]{10}", tag_code(tag.id)):
-                cause = f'an id12 reader gives 10 hexadecimal digits, so it can never read the line\'s tag "{tag.id}"'
-                raise document.error(("reader", "protocol"), cause)
-    bus = file.vehicle
-    if bus.interface == "slcan" and len({bus.channel, bus.channel_of("A"), bus.channel_of("B")}) < 3:
-        cause = "a serial adapter serves one process, so channel, channel_a and channel_b must be three ports"
-        raise document.error(("vehicle", "channel"), cause)
+def _odometry(document: Document, file: _OnboardFile, speeds: Path | None) -> tuple[float, bool, float]:
+    """Metres to a pulse, whether there is an accelerometer, and the relative error."""
+    given, on_can = file.odometry, isinstance(file.vehicle, CanSettings)
+    if given.accelerometer and not on_can:
+        raise document.error(("odometry", "accelerometer"), "only a vehicle on CAN can report one")
+    if speeds is None:
+        if given.metres_per_pulse is None:
+            raise document.error(("odometry",), "the key `metres_per_pulse` is missing")
+        if given.accelerometer is None and not on_can:
+            cause = "GPIO has no accelerometer; say `accelerometer = false`, knowing what that leaves undetected"
+            raise document.error(("odometry",), cause)
+        return given.metres_per_pulse, given.accelerometer is not False, given.relative_error or ErrorBound().relative
+    if given.metres_per_pulse is not None:
+        raise document.error(("odometry", "metres_per_pulse"), "a dcc-ex vehicle has a speed table instead")
+    stated = load_speed_table(speeds).error if os.path.lexists(speeds) else _UNCALIBRATED
+    if given.relative_error is not None and given.relative_error < stated and os.path.lexists(speeds):
+        raise document.error(("odometry", "relative_error"), f"less than the {stated:g} that {speeds.name} states")
+    return _MODEL_PULSE, False, given.relative_error or stated
 
 
-def _reader_offsets(document: Document, reader: Reader, length: float) -> tuple[float, float]:
-    """With one reader, changing ends puts it as far from the rear as it was from the front."""
-    other = length - reader.offset if reader.offset_reversed is None else reader.offset_reversed
-    for key, offset in (("offset", reader.offset), ("offset_reversed", other)):
-        if offset > length:
-            raise document.error(("reader", key), f"{offset:g} m is more than the train's length, {length:g} m")
-    return reader.offset, other
-
-
-def _settings(file: _OnboardFile) -> Settings:
+def _settings(document: Document, file: _OnboardFile, speeds: Path | None) -> Settings:
     odometry, limits = file.odometry, file.limits
+    metres_per_pulse, accelerometer, relative_error = _odometry(document, file, speeds)
     return Settings(
-        metres_per_pulse=odometry.metres_per_pulse,
-        accelerometer=odometry.accelerometer,
+        metres_per_pulse=metres_per_pulse,
+        accelerometer=accelerometer,
+        model=speeds is not None,
         silent_after=odometry.silent_after,
-        bound=ErrorBound(odometry.fixed_error, odometry.relative_error),
+        bound=ErrorBound(odometry.fixed_error, relative_error),
         unconfirmed_speed=limits.unconfirmed_speed * KMH,
         on_sight_speed=limits.on_sight_speed * KMH,
         walking_speed=limits.walking_speed * KMH,

@@ -12,10 +12,12 @@ import msgspec
 from onboard import wire
 from onboard.vital.channel import DISAGREEMENT, NAMES
 from onboard.vital.cycle import Inputs, Outputs
-from railway.signals import LATE
+from railway.files import InputError
+from railway.signals import CYCLE, LATE
 
 _START_TIME = 60.0  # two interpreters on a Pi Zero
 _EXIT_TIME = 0.5
+_UNUSABLE = 2
 
 _decode_report = msgspec.msgpack.Decoder(wire.Report).decode
 _decode_outputs = msgspec.msgpack.Decoder(Outputs).decode
@@ -28,6 +30,7 @@ class PairFailure(Exception):
 class Pair:
     def __init__(self, config: Path) -> None:
         self.fault: str | None = None  # of a brake permit's driver
+        self._config = config
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._ends: dict[str, socket.socket] = {}
         for name, partner in zip(NAMES, wire.pair(), strict=True):
@@ -38,10 +41,18 @@ class Pair:
                 self.processes[name] = subprocess.Popen(command, pass_fds=numbers, stdin=subprocess.DEVNULL)
 
     def boot(self, boot: wire.Boot) -> None:
-        self._exchange(msgspec.msgpack.encode(boot), time.monotonic() + _START_TIME)
+        try:
+            self._exchange(msgspec.msgpack.encode(boot), time.monotonic() + _START_TIME)
+        except PairFailure:
+            self.close()
+            if any(process.returncode == _UNUSABLE for process in self.processes.values()):
+                raise InputError(f"{self._config}: a channel could not start, for the reason above") from None
+            raise
 
     def cycle(self, inputs: Inputs) -> Outputs:
         a, b = self._exchange(msgspec.msgpack.encode(inputs), inputs.now + LATE)
+        if time.monotonic() > inputs.now + CYCLE + LATE:  # we were stopped, and the answers are of the past
+            raise self._explain("the input/output process is late")
         if a.outputs != b.outputs:
             raise PairFailure(DISAGREEMENT.text)
         self.fault = a.permit_fault or b.permit_fault

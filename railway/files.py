@@ -116,7 +116,9 @@ class Document:
         cause, _, where = message.partition(" - at `")
         place: Place = tuple(key or int(n) for key, n in re.findall(r"\.(\w+)|\[(\d+)\]", where))
         if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
-            keys = [f.encode_name for t in _types_at(schema, place) for f in getattr(t, "fields", ())]
+            driver = _value_at(self.raw, (*place, "driver"))
+            tables = [t for t in _types_at(schema, place) if getattr(t, "tag", None) in (None, driver)]
+            keys = [field.encode_name for table in tables for field in getattr(table, "fields", ())]
             return self.error((*place, unknown[1]), "unknown key" + suggest(unknown[1], keys))
         if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
             return self.error(place, f"the key `{missing[1]}` is missing")
@@ -128,6 +130,9 @@ class Document:
             return self.error(place, f"{value!r} has an invisible character, or a space at one end; remove it")
         if cause.endswith("of length >= 1"):
             return self.error(place, "must not be empty")
+        if cause.startswith("Invalid value") and place[-1:] == ("driver",):
+            drivers = [t.tag for t in _types_at(schema, place[:-1]) if getattr(t, "tag", None)]
+            return self.error(place, f"{value!r:.60} is not known" + suggest(str(value), drivers))
         if cause.startswith("Invalid enum value"):
             choices = [str(v) for t in _types_at(schema, place) for v in getattr(t, "values", ())]
             return self.error(place, f"{value!r:.60} is not known" + suggest(str(value), choices))

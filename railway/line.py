@@ -132,6 +132,7 @@ class Line:
     crossings: dict[str, Crossing]
     stops: dict[str, Stop]
     tags: tuple[Tag, ...]
+    scale: float = 1.0  # of a model; everything above is full size all the same
 
     def turns(self, leg: Leg) -> tuple[Turn, ...]:
         """The ways on from the end of `leg`, normal first; none at a buffer stop."""

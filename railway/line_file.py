@@ -9,6 +9,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from railway.files import Document, Name, Place, Table, read_toml, suggest
+from railway.lengths import full_size, read_scale
 from railway.line import MARK_SETBACK, Crossing, Leg, Line, Steps, Stop, Switch, Tag, Track, legs_by_node, tag_code
 from railway.messages import fits_one_message
 from railway.tag_placement import place_tags
@@ -68,6 +69,7 @@ class _LineFile(Table):
     format: int
     track: Annotated[tuple[_Track, ...], Meta(min_length=1)]
     name: str = ""
+    scale: float | str = 1.0
     switch: tuple[_Switch, ...] = ()
     crossing: tuple[_Crossing, ...] = ()
     stop: tuple[_Stop, ...] = ()
@@ -77,6 +79,8 @@ class _LineFile(Table):
 def load_line(path: Path) -> Line:
     document = read_toml(path)
     document.require_format(FORMAT)
+    scale = read_scale(document)
+    document = full_size(document, lambda: scale)
     file = document.convert(_LineFile)
     _check_unique(document, {"track": file.track})
     _check_unique(document, {"switch": file.switch, "crossing": file.crossing})
@@ -102,9 +106,21 @@ def load_line(path: Path) -> Line:
         crossings={x.id: Crossing(x.id, x.track, x.at, x.controller or x.id, x.close_time) for x in file.crossing},
         stops={entry.id: _stop(document, n, entry) for n, entry in enumerate(file.stop)},
         tags=tuple(Tag(tag.id, tag.track, tag.at) for tag in file.tag),
+        scale=scale or 1.0,
     )
     _check_controllers(document, line)
     return line if line.tags else replace(line, tags=place_tags(line))
+
+
+def at_line_scale(document: Document) -> Document:
+    """A scenario or configuration with its measured lengths made full size, by the scale of the line that it names."""
+
+    def scale() -> float | None:
+        if not isinstance(name := document.raw.get("line"), str):
+            raise document.error(("line",), "must name the line file")
+        return read_scale(read_toml(document.existing(("line",), name)))
+
+    return full_size(document, scale)
 
 
 def check_place(document: Document, place: Place, tracks: dict[str, Track], track: str, at: float) -> None:

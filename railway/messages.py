@@ -54,6 +54,7 @@ class ObjectStatus(Struct, frozen=True, array_like=True):
     locked: bool = False  # the object reached `want`, stays there, and the lock is on disk
     attempt: int = 0  # the last one taken up under this lock
     failed: bool = False
+    assumed: bool = False  # it has no contacts: `detected` is only how it was last driven
 
 
 class WaysideMessage(Struct, frozen=True, array_like=True):

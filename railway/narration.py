@@ -9,6 +9,8 @@ _SENTENCES = {
     "link": "{node}: link to {peer} is {state}",
     "command": "{train} commands {object} {want}",
     "object": "{object} is {state}",
+    "assumed": "{train} takes {object} as ASSUMED {state}: it has no contacts",
+    "trace": "{node}: {text}",
     "passed": "{train} is clear of {object}",
     "mode": "{train} is in mode {mode}",
     "driver": "{train}: the driver selects {action}",

@@ -8,9 +8,12 @@ from contextlib import ExitStack, closing
 
 from hw.board import StopSignal, open_radio, open_store
 from hw.console import Console
-from hw.modbus_relays import ModbusRelayBoard
+from hw.interfaces import ContactReading
+from hw.notify import ServiceManager
+from railway.events import alarm
 from railway.wiring import HEARTBEAT_PERIOD
 from wayside.config import WaysideConfig
+from wayside.devices import open_relays
 from wayside.logic.controller import Controller
 from wayside.stored_locks import locks_to_restore
 
@@ -19,21 +22,21 @@ _RESTING_CYCLE = 0.1
 _SHORTEST_CYCLE = 0.004  # so that a flood of frames cannot take the whole processor
 
 
-def run(config: WaysideConfig, as_json: bool) -> None:
-    name, wires, stop = config.board.name, config.relays, StopSignal()
+def run(config: WaysideConfig, as_json: bool, trace: bool) -> None:
+    name, stop = config.board.name, StopSignal()
     with ExitStack() as stack:
         store = stack.enter_context(closing(open_store(config.state_file)))
         locks = locks_to_restore(config)
         radio = stack.enter_context(closing(open_radio(config.board, config.path)))
         now = time.monotonic()
         console = stack.enter_context(closing(Console(name, as_json, now)))
-        relays = stack.enter_context(
-            closing(ModbusRelayBoard(wires.host, wires.port, wires.unit, config.coils, config.inputs))
-        )
+        relays = stack.enter_context(closing(open_relays(config)))
+        manager = stack.enter_context(closing(ServiceManager()))
         controller = Controller(config.plan, os.urandom(32), locks, now)
-        console.report(now, [{"event": "started", "node": name}])
+        console.report(now, [{"event": "started", "node": name}, *(alarm(name, text) for text in config.cautions)])
         gc.freeze()
-        beat, beat_at = False, now
+        heartbeat = frozenset(() if config.heartbeat is None else (config.heartbeat,))
+        beat, beat_at, traced = False, now, ""
         while not stop:
             frames, contacts = radio.receive(), relays.read()
             now = time.monotonic()
@@ -42,13 +45,20 @@ def run(config: WaysideConfig, as_json: bool) -> None:
             if now - beat_at >= HEARTBEAT_PERIOD:
                 beat, beat_at = not beat, now
             if outputs.coils is not None:
-                relays.write(outputs.coils | {wires.heartbeat} if beat else outputs.coils)
+                relays.write(outputs.coils | heartbeat if beat else outputs.coils)
             if outputs.record:
                 store.save(*outputs.record)
             for address, data in outputs.datagrams:
                 radio.send(address, data)
             console.report(now, outputs.events)
+            if trace and (text := _terminals(outputs.coils, contacts)) != traced:
+                console.report(now, [{"event": "trace", "node": name, "text": (traced := text)}])
             for part, device in (("relay board", relays), ("radio", radio), ("state folder", store)):
                 console.watch(now, part, device)
+            manager.cycled(now)
             time.sleep(_SHORTEST_CYCLE)
             select.select(radio.sockets, [], [], (_RESTING_CYCLE if controller.resting else _CYCLE) - _SHORTEST_CYCLE)
+
+
+def _terminals(coils: frozenset[int] | None, contacts: ContactReading | None) -> str:
+    return f"coils {sorted(coils or ())}, contacts {sorted(contacts.made) if contacts else 'unread'}"

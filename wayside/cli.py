@@ -1,13 +1,14 @@
 """The `branchline-wayside` command."""
 
+from contextlib import closing
 from pathlib import Path
 
 import click
 
-from hw.board import exit_on_bad_input
+from hw.board import exit_on_bad_input, open_store
 from railway.narration import printable
-from wayside import app
-from wayside.config import load_config
+from wayside import app, devices
+from wayside.config import WaysideConfig, load_config
 from wayside.stored_locks import free_lock, read_locks
 
 
@@ -15,29 +16,53 @@ from wayside.stored_locks import free_lock, read_locks
 @click.argument("config", type=click.Path(path_type=Path))
 @click.option("--check", is_flag=True, help="Validate the configuration and exit.")
 @click.option("--json", "as_json", is_flag=True, help="Log one JSON object a line.")
+@click.option("--trace", is_flag=True, help="Log every change of the coils and contacts too.")
+@click.option("--make-safe", is_flag=True, help="Switch every coil off and exit; for when the controller has stopped.")
 @click.option("--locks", is_flag=True, help="List the locks on disk and exit.")
-@click.option(
-    "--free", nargs=2, metavar="OBJECT TRAIN", help="Free a vanished train's lock; stop the controller first."
-)
+@click.option("--free", nargs=2, metavar="OBJECT TRAIN", help="Free a vanished train's lock, with the app stopped.")
 @click.option("--by", metavar="NAME", help="Who frees it, for the record.")
-def main(config: Path, check: bool, as_json: bool, locks: bool, free: tuple[str, str] | None, by: str | None) -> None:
+def main(
+    config: Path,
+    check: bool,
+    as_json: bool,
+    trace: bool,
+    make_safe: bool,
+    locks: bool,
+    free: tuple[str, str] | None,
+    by: str | None,
+) -> None:
     """Drive the switches and level crossings of one wayside controller."""
     if bool(free) != bool(by and by.strip()):
         raise click.UsageError("--free and --by go together: the action is recorded with a name")
-    if check + locks + bool(free) > 1:
-        raise click.UsageError("give only one of --check, --locks and --free")
+    if check + make_safe + locks + bool(free) > 1:
+        raise click.UsageError("give only one of --check, --make-safe, --locks and --free")
     with exit_on_bad_input():
         loaded = load_config(config)
         if check:
-            click.echo(printable(f"{config}: a valid configuration for {loaded.board.name}"))
+            _say(f"{config}: a valid configuration for {loaded.board.name}", *loaded.cautions)
+        elif make_safe:
+            with closing(open_store(loaded.state_file)):  # never behind the back of a running controller
+                if trouble := devices.make_safe(loaded):
+                    raise click.ClickException(printable(f"the coils may still be on: {trouble}"))
         elif locks:
-            lines = [f"{lock.object} is held {lock.want} for {lock.train}" for lock in read_locks(loaded)]
-            click.echo("\n".join(map(printable, lines)) or "no locks")
+            _say(*_locks(loaded) or ["no locks"])
         elif free and by:
             free_lock(loaded, *free, by)
-            click.echo(printable(f"{free[0]} is free of {free[1]}; start the controller again"))
+            _say(f"{free[0]} is free of {free[1]}; start the controller again")
         else:
-            app.run(loaded, as_json)
+            app.run(loaded, as_json, trace)
+
+
+def _locks(config: WaysideConfig) -> list[str]:
+    assumed = {config.board.line.switches[name].unit for name in config.assumed}
+    return [
+        f"{lock.object} is held {lock.want}{' (ASSUMED)' * (lock.object in assumed)} for {lock.train}"
+        for lock in read_locks(config)
+    ]
+
+
+def _say(*lines: str) -> None:
+    click.echo("\n".join(map(printable, lines)))
 
 
 if __name__ == "__main__":

@@ -42,7 +42,10 @@ class Claim:
             self.lock, self.want, self._attempt = status.lock, status.want, status.attempt
             self._deadline = now + self._patience if status.attempt and not status.failed else math.inf
         holding = status.lock == self.lock and status.locked and not self.releasing
-        self.proven = holding and status.detected == self.want and status.fault in (None, "not_opening")
+        proven = holding and status.detected == self.want and status.fault in (None, "not_opening")
+        if proven and status.assumed and not self.proven:
+            events.append({"event": "assumed", "train": self._train, "object": self.unit, "state": self.want})
+        self.proven = proven
         if holding:
             self._deadline, self._failures = math.inf, 0
         self.given_up = self.given_up and not self.proven

@@ -23,7 +23,6 @@ _VAGUE = 100.0
 _START_AFRESH = "so if that is what holds it, take the train to a stop by other means and begin a new journey"
 _RESTART = Cause("restart", "the controller has restarted")
 _NO_VEHICLE = Cause("device_fault", "nothing is heard from the vehicle")
-_NO_BRAKE = Cause("device_fault", "the emergency brake does not apply when told to; check its wiring")
 _BRAKED = (Mode.TRIP, Mode.FAILURE)
 
 
@@ -107,8 +106,11 @@ class Core:
             verdict.target_distance,
             verdict.target_speed,
             locator.sign < 0,
+            not self._permit,
         )
-        return Outputs(self._permit, demand, self._objects.contacts.transmit(now), events, record)
+        place = locator.run, (locator.position.rearmost + locator.position.foremost) / 2, locator.standing
+        datagrams = self._objects.contacts.transmit(now)
+        return Outputs(self._permit, demand, datagrams, events, record, place, self._watch.alone)
 
     def snapshot(self) -> object:
         """The state, for comparing with the other channel's."""
@@ -127,8 +129,10 @@ class Core:
             causes.append(_NO_VEHICLE)
         else:
             self._watch.step(self.locator.reading, self._permit, causes)
-        if self._watch.brake_failed:
-            causes.insert(0, _NO_BRAKE)
+        if not self._watch.brake_proven:
+            self._watch.test_brake(self.locator.reading, self.standing)
+        if self._watch.brake_failure:
+            causes.insert(0, self._watch.brake_failure)
 
     def _supervise(self, stop: Target, now: float, causes: list[Cause], events: list[Event]) -> Verdict:
         modes = self._modes
@@ -165,7 +169,7 @@ class Core:
             modes.fire("trip")
             self._told.add(first.text)
             events.append(first.event(self._plan.name))
-        if first is _NO_BRAKE and modes.mode is not Mode.FAILURE:
+        if first is self._watch.brake_failure and modes.mode is not Mode.FAILURE:
             modes.fire("fail")
         if self._ready or now - (self._booted or 0.0) >= _START_GRACE:
             for cause in causes:

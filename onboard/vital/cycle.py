@@ -35,6 +35,7 @@ Reason: TypeAlias = Literal[
 class Settings:
     metres_per_pulse: float = 0.01
     accelerometer: bool = True
+    model: bool = False  # speed comes from a table, the stop is instant, and there is no brake to test
     silent_after: float = 3.0  # of traction without a pulse
     bound: ErrorBound = field(default_factory=ErrorBound)
     unconfirmed_speed: float = 25 * KMH
@@ -73,6 +74,8 @@ class Outputs(Struct, frozen=True, array_like=True):
     datagrams: list[tuple[str | None, bytes]]
     events: list[Event]
     record: tuple[int, bytes] | None  # serial and content
+    place: tuple[int, float, bool]  # run, likeliest place and whether standing; for driving, never for safety
+    alone: str | None  # the channel that is to give its permit alone, to test the brake
 
 
 class Cause(NamedTuple):

@@ -62,7 +62,7 @@ class Odometer:
         before = self.speed
         self._measure(reading)
         # The first speeds of a train that is already rolling are no change of speed.
-        if last.clock - self._first_clock >= self._window:
+        if last.clock - self._first_clock >= self._window and not self._settings.model:
             self._compare(reading, last, self.speed - before, slopes)
         self._watch_pulses(reading, last)
         return 0.0 if self.fault else (reading.pulses - last.pulses) * self._settings.metres_per_pulse

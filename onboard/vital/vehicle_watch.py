@@ -6,14 +6,20 @@ from onboard.vital.cycle import Cause, Settings
 from railway.signals import VehicleReading
 
 _ANSWER_TIME = 1.0
+# Each channel permits alone, then neither for longer than the vehicle's watchdog. Until when, in seconds:
+_TEST = ((0.5, "A"), (0.9, None), (1.4, "B"), (1.8, None))
 
 
 class VehicleWatch:
     def __init__(self, settings: Settings) -> None:
-        self.brake_proven = False  # it has been seen applied since start-up
-        self.brake_failed = False
+        self.brake_proven = False  # it has passed the test at start-up
+        self.brake_failure: Cause | None = None
+        self.alone: str | None = None
         self.complete = False  # integrity has held since start-up, or since the driver last acknowledged
         self._accelerometer = settings.accelerometer
+        self._test = () if settings.model else _TEST
+        self._testing_since: float | None = None
+        self._tested = "A"
         self._permit = False
         self._since = math.inf
         self._followed = False
@@ -23,7 +29,6 @@ class VehicleWatch:
         if permit != self._permit or self._since == math.inf:
             self._permit, self._since, self._followed = permit, reading.at, False
         follows = reading.brake_applied != permit
-        self.brake_proven = self.brake_proven or reading.brake_applied
         if reading.stop_button:
             causes.append(Cause("stop_button", "the stop button is pressed"))
         if not reading.stop_circuit_ok:
@@ -37,5 +42,22 @@ class VehicleWatch:
         if not follows and permit and (late or self._followed):
             # Without this the brake would come off again by itself as soon as the permits got through.
             causes.append(Cause("device_fault", "the vehicle braked on its own: a brake permit is not arriving"))
-        self.brake_failed = self.brake_failed or (not follows and not permit and late)
+        if not follows and not permit and late and self._testing_since is None and not self.brake_failure:
+            self.brake_failure = Cause("device_fault", "the emergency brake does not apply; check its wiring")
         self._followed = self._followed or follows
+
+    def test_brake(self, reading: VehicleReading | None, standing: bool) -> None:
+        """A welded watchdog relay shows only when the other channel permits alone. Never try that on the move."""
+        self.alone = None
+        if reading is None or not standing or self.brake_failure:
+            self._testing_since = None
+        elif self._testing_since is None:
+            self._testing_since = reading.at if reading.brake_applied else None
+        elif not reading.brake_applied:
+            text = f"channel {self._tested} alone released the emergency brake; check the other's watchdog relay"
+            self.brake_failure = Cause("device_fault", text)
+        elif step := next((step for step in self._test if reading.at - self._testing_since < step[0]), None):
+            self.alone = step[1]
+            self._tested = self.alone or self._tested
+        else:
+            self.brake_proven, self._testing_since = True, None

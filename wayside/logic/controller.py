@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from railway.events import Event, RefusalAlarms, alarm, link
-from railway.line import Line, attempt_time
+from railway.line import Line
 from railway.messages import FAULT_TEXTS, SILENCE_LIMIT, Fault, TrainMessage, WaysideMessage
 from railway.wiring import CrossingWiring, SwitchWiring
 from safelink import Datagram, Endpoint, Message
@@ -167,5 +167,5 @@ def _units(plan: WaysidePlan, ledger: Ledger) -> dict[str, Unit]:
         else:
             machines.setdefault(line.switches[wiring.id].unit, []).append(wiring)
     for name, wirings in machines.items():
-        units[name] = SwitchUnit(name, wirings, attempt_time(line.throw_time(line.switches[name])), ledger)
+        units[name] = SwitchUnit(name, wirings, line.throw_time(line.switches[name]), ledger)
     return units

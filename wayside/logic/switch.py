@@ -4,10 +4,11 @@ from collections.abc import Sequence, Set
 
 from transitions import Machine
 
+from railway.line import attempt_time
 from railway.messages import Detected, Fault, Want
 from railway.units import TIME_EPSILON
 from railway.wiring import SwitchWiring
-from wayside.logic.locks import Ledger
+from wayside.logic.locks import Ledger, Lock
 from wayside.logic.unit import PAUSE, Unit
 
 _TRANSITIONS: list[list[Sequence[str]]] = [
@@ -21,9 +22,15 @@ class SwitchUnit(Unit):
     wants: tuple[Want, ...] = ("normal", "reverse")
     shared = False
 
-    def __init__(self, name: str, wirings: Sequence[SwitchWiring], attempt_time: float, ledger: Ledger) -> None:
-        super().__init__(name, attempt_time, ledger)
+    def __init__(self, name: str, wirings: Sequence[SwitchWiring], throw_time: float, ledger: Ledger) -> None:
+        super().__init__(name, attempt_time(throw_time), ledger)
+        self.assumed = any(wiring.assumed for wiring in wirings)
         self._wirings = wirings
+        self._throw_time = throw_time
+        self._running_for = 0.0
+        self._believed: str | None = None  # how a switch with no contacts lies
+        self._spoiled = False  # the board was out of reach during this throw
+        self._last_lie: str | None = None  # where a stall motor keeps pushing
         # The state is the way that the motor runs.
         self._motor = Machine(
             states=["still", "normal", "reverse"], transitions=_TRANSITIONS, initial="still", auto_transitions=False
@@ -35,10 +42,20 @@ class SwitchUnit(Unit):
 
     @property
     def resting(self) -> bool:
-        return self._in_place and not self.holds
+        return self._in_place and not self.holds and self._believed is None
+
+    def restore(self, lock: Lock) -> None:
+        super().restore(lock)
+        if lock.locked:
+            self._last_lie = lock.want
+            self._believed = lock.want if self.assumed else None
 
     def _detect(self, made: Set[int]) -> tuple[Detected, Fault | None]:
-        contacts = {(w.detect_normal in made, w.detect_reverse in made) for w in self._wirings}
+        if self._believed and not self.holds:
+            self._believed = None  # anyone may throw it by hand now, so the next train commands it afresh
+        believed = (self._believed == "normal", self._believed == "reverse")
+        felt = {(w.detect_normal in made, w.detect_reverse in made) for w in self._wirings if not w.assumed}
+        contacts = felt | {believed} if self.assumed else felt
         if (True, True) in contacts:
             return "unknown", "both_contacts"
         if contacts == {(True, False)}:
@@ -47,28 +64,47 @@ class SwitchUnit(Unit):
             return "reverse", None
         if not self._in_place:
             return "moving", None
-        return "unknown", "no_detection" if (False, False) in contacts else "twins_differ"
+        if (False, False) in felt:
+            return "unknown", "no_detection"
+        return "unknown", None if self.assumed and not self._believed else "twins_differ"
 
     def _drive(self, now: float) -> None:
-        elapsed = now - self._since + TIME_EPSILON
+        self._running_for = now - self._since + TIME_EPSILON
         if not self._in_place:
-            # A throw is finished even if its train lets go: half way is the worst place to leave the blades.
-            arrived = self.detected == self._motor.state
-            if arrived or elapsed >= self._attempt_time:
-                self._motor.trigger("stop")
-                self._since = now
-                if not arrived:
-                    self._fail_attempts()
-        elif self.holds and elapsed >= PAUSE:
+            self._finish_throw(now)
+        elif self.holds and self._running_for >= PAUSE:
             for hold in self._commanding():
                 if self.detected != hold.lock.want:
                     hold.begun = hold.lock.attempt
                     self._motor.trigger(f"to_{hold.lock.want}")
-                    self._since = now
+                    self._since, self._running_for = now, 0.0
+                    self._believed = self._last_lie = None
+                    self._spoiled = self.fault == "no_reading"
+        if self._in_place and self.detected in self.wants:
+            self._last_lie = self.detected
+
+    def _finish_throw(self, now: float) -> None:
+        """A throw is finished even if its train lets go: half way is the worst place to leave the blades."""
+        self._spoiled = self._spoiled or self.fault == "no_reading"
+        if self.assumed and not self._spoiled and self._running_for >= self._throw_time:
+            self._believed = self._motor.state
+        arrived = self.detected == self._motor.state
+        if arrived or self._running_for >= self._attempt_time:
+            self._motor.trigger("stop")
+            self._since = now
+            if not arrived:
+                self._fail_attempts()
 
     def coils(self) -> list[int | None]:
-        if not self._in_place:
-            return [w.drive_normal if self._motor.state == "normal" else w.drive_reverse for w in self._wirings]
-        if any(self._proves(hold) and hold.lock.want == self.detected for hold in self.holds.values()):
-            return [w.indicate_normal if self.detected == "normal" else w.indicate_reverse for w in self._wirings]
-        return []
+        lit = self._in_place and any(self._proves(h) and h.lock.want == self.detected for h in self.holds.values())
+        coils: list[int | None] = []
+        for wiring in self._wirings:
+            if self._in_place:
+                way = self._last_lie if wiring.motor == "stall" else None
+            else:
+                way = None if wiring.pulsed and self._running_for >= wiring.pulse_time else self._motor.state
+            if way:
+                coils.append(wiring.drive_normal if way == "normal" else wiring.drive_reverse)
+            if lit:
+                coils.append(wiring.indicate_normal if self.detected == "normal" else wiring.indicate_reverse)
+        return coils

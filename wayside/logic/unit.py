@@ -18,6 +18,7 @@ class Unit(ABC):
 
     wants: tuple[Want, ...]
     shared: bool
+    assumed = False
 
     def __init__(self, name: str, attempt_time: float, ledger: Ledger) -> None:
         self.name = name
@@ -71,7 +72,7 @@ class Unit(ABC):
         hold = self.holds.get(train)
         others = len(self.holds) > (hold is not None)
         if hold is None:
-            return ObjectStatus(self.name, self.detected, self.fault, others)
+            return ObjectStatus(self.name, self.detected, self.fault, others, assumed=self.assumed)
         lock = hold.lock
         return ObjectStatus(
             self.name,
@@ -83,6 +84,7 @@ class Unit(ABC):
             self._proves(hold),
             lock.attempt,
             hold.failed,
+            self.assumed,
         )
 
     def _durable(self, hold: Hold) -> bool:

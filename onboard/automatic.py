@@ -1,0 +1,93 @@
+"""Driving a model with no cab. It is not vital: it asks for a speed and presses buttons, under supervision.
+
+It knows only what the train knows, and never acknowledges an emergency brake: that takes a person.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from onboard.vital.cycle import Outputs
+from railway.events import Event
+from railway.files import Table
+from railway.journey import Halt, Run
+from railway.signals import Button, Mode
+
+_DRIVING_MODES = (Mode.STAFF_RESPONSIBLE, Mode.FULL_SUPERVISION, Mode.ON_SIGHT)
+_UNDER = 0.9  # of the permitted speed: speed steps are coarse, and the station answers late
+_COMFORT = 0.6  # of the service rate
+_ON_THE_MARK = 1.0
+_OVERRUN = 15.0
+_PATIENCE = 2.0  # standing at a platform for this long, it can get no nearer
+_PRESS_AGAIN = 1.0
+
+_Seconds = Annotated[float, Meta(ge=0, le=86400)]
+
+
+class Driving(Table):
+    depart: _Seconds = 5.0  # after start-up, so that hands are off the layout
+    dwell: _Seconds = 10.0
+
+
+class Controls(NamedTuple):
+    speed: float
+    buttons: int
+
+
+class AutomaticDriver:
+    def __init__(self, name: str, origin: str, runs: Sequence[Run], service_rate: float, driving: Driving) -> None:
+        self._name, self._runs, self._driving = name, runs, driving
+        self._rate = _COMFORT * service_rate
+        self._run = -1
+        self._halts: list[Halt] = []  # those still to come on this run
+        self._leave_at: float | None = None
+        self._leaving: str | None = origin
+        self._stood_since = self._pressed_at = -math.inf
+        self._was_driving = self._paused = False
+
+    def step(self, now: float, outputs: Outputs, events: list[Event]) -> Controls:
+        demand, (run, place, standing) = outputs.demand, outputs.place
+        if run != self._run:
+            halts = self._runs[run].halts
+            self._halts = [halt for halt in halts[:-1] if halt.mark > place - _OVERRUN] + list(halts[-1:])
+            self._run = run
+        if self._leave_at is None and not demand.emergency_brake:
+            self._leave_at = now + self._driving.depart
+        driving = demand.mode in _DRIVING_MODES
+        # A person who ends the journey early, or shunts, has taken over until he presses Start.
+        taken_over = self._was_driving and demand.mode in (Mode.STANDBY, Mode.SHUNTING) and bool(self._halts)
+        self._paused, self._was_driving = (self._paused or taken_over) and not driving, driving
+        due = self._leave_at is not None and now >= self._leave_at
+        if not (driving and due and standing):
+            self._stood_since = now
+        if driving and due and self._halts:
+            return Controls(self._speed(now, place, standing, demand.permitted, events), 0)
+        if not standing or self._paused or now - self._pressed_at < _PRESS_AGAIN:
+            return Controls(0.0, 0)
+        self._pressed_at = now
+        return Controls(0.0, self._button(demand.mode, due and not demand.emergency_brake))
+
+    def _button(self, mode: Mode, due: bool) -> int:
+        if self._halts:
+            return Button.START if due and mode in (Mode.STANDBY, Mode.POST_TRIP) else 0
+        if mode is Mode.STANDBY:
+            return Button.CHANGE_ENDS if self._run + 1 < len(self._runs) and self._leave_at is not None else 0
+        return Button.END if mode in (*_DRIVING_MODES, Mode.POST_TRIP) else 0
+
+    def _speed(self, now: float, place: float, standing: bool, permitted: float, events: list[Event]) -> float:
+        while len(self._halts) > 1 and place > self._halts[0].mark + _OVERRUN:
+            del self._halts[0]
+        halt = self._halts[0]
+        short = halt.mark - place
+        if not standing and self._leaving:
+            events.append({"event": "departed", "train": self._name, "stop": self._leaving})
+            self._leaving = None
+        stuck = now - self._stood_since >= _PATIENCE and short <= halt.stop.mark(True) - halt.stop.at[0]
+        if standing and (short <= _ON_THE_MARK or stuck):
+            events.append({"event": "arrived", "train": self._name, "stop": halt.stop.id})
+            del self._halts[0]
+            self._leave_at, self._leaving = now + self._driving.dwell, halt.stop.id
+            return 0.0
+        return min(_UNDER * permitted, math.sqrt(2 * self._rate * max(0.0, short - _ON_THE_MARK / 2)))
