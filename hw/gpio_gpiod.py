@@ -9,13 +9,13 @@ from railway.files import InputError
 _INSTALL = "run `pip install 'gpiod>=2.0.2'` in Branchline's environment"
 try:
     import gpiod
+
+    if not hasattr(gpiod, "request_lines"):
+        raise InputError(f"this is gpiod 1, and version 2 is needed: {_INSTALL}")
+    from gpiod.line import Bias, Direction, Value
+    from gpiod.line import Edge as Detection
 except ImportError as error:
     raise InputError(f"the gpiod library is missing ({error}): {_INSTALL}") from None
-if not hasattr(gpiod, "request_lines"):
-    raise InputError(f"this is gpiod 1, and version 2 is needed: {_INSTALL}")
-
-from gpiod.line import Bias, Direction, Value
-from gpiod.line import Edge as Detection
 
 # Pi 5; Pi 4; Pi 3 and Zero 2 W. A chip's number differs between kernels, and its label does not.
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")

@@ -29,6 +29,7 @@ class RpiPins:
         self._queues: dict[int, deque[Edge]] = {pin: deque(maxlen=QUEUE) for pin in claim.inputs}
         self._lost = dict.fromkeys(claim.inputs, 0)
         self._held = contextlib.ExitStack()
+        self._thread = os.getpid()  # the library's, once it has called back
         try:
             self._gpio: Any = importlib.import_module("RPi.GPIO")
             self._gpio.setwarnings(False)
@@ -45,6 +46,9 @@ class RpiPins:
             raise _explain(error) from None
 
     def edges(self, pin: int) -> list[Edge]:
+        # It is a C thread, and ends without a word when a read fails.
+        if not os.path.exists(f"/proc/self/task/{self._thread}"):
+            raise RuntimeError("edge detection has stopped, with RPi.GPIO's thread")
         with self._lock:
             edges, lost, self._lost[pin] = list(self._queues[pin]), self._lost[pin], 0
             self._queues[pin].clear()
@@ -93,6 +97,7 @@ class RpiPins:
         self._held.callback(gpio.remove_event_detect, pin)
 
     def _note(self, pin: int) -> None:
+        self._thread = threading.get_native_id()
         edge = Edge(time.monotonic(), pin == self._counter or not self.is_high(pin), 0)
         with self._lock:
             self._lost[pin] += len(self._queues[pin]) == QUEUE

@@ -91,8 +91,8 @@ class Terminals:
             self.contacts[pin].update(edges, low, now)
 
     def _deafness(self, now: float) -> str | None:
-        """RPi.GPIO's thread can end without a word, and a wheel whose pulses go unheard would seem to stand."""
+        """A wheel whose pulses go unheard would seem to stand, so a level that changes must have its edge."""
         pin = min(self._unexplained, key=self._unexplained.__getitem__, default=-1)
         if now - self._unexplained.get(pin, math.inf) <= LATE:
             return None
-        return f'edge detection has stopped on GPIO {pin}: restart the program, with library = "gpiod"'
+        return f"edge detection has stopped on GPIO {pin}: see `dmesg`, and restart the program"

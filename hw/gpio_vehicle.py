@@ -28,7 +28,9 @@ class GpioVehicle:
     @property
     def fault(self) -> str | None:
         if self._terminals.fault is None and time.monotonic() - self._miscounted_at < _SILENCE:
-            return f"the tachometer's count was lost: check that GPIO {self._settings.direction} holds a steady level"
+            return (
+                f"the tachometer's count was lost: if that recurs, check that GPIO {self._settings.direction} is steady"
+            )
         return self._terminals.fault
 
     def read(self) -> VehicleReading | None:

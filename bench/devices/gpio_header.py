@@ -27,6 +27,7 @@ HISTORY = 8192
 class Pin(ctypes.Structure):
     """It starts high: an input's contact is open."""
 
+    count: int
     _fields_ = (
         ("count", ctypes.c_int64),
         ("times", ctypes.c_double * HISTORY),
@@ -39,7 +40,7 @@ class Pin(ctypes.Structure):
 
     def happened(self, now: float) -> int:
         """How many edges there have been. Those with even numbers, from 0, fall."""
-        count: int = self.count
+        count = self.count
         if not count or self.time_of(count - 1) <= now:
             return count
         return bisect_right(range(count), now, max(0, count - HISTORY // 2), key=self.time_of)
@@ -47,10 +48,11 @@ class Pin(ctypes.Structure):
     def is_high(self) -> bool:
         return self.happened(time.monotonic()) % 2 == 0
 
-    def add(self, times: Sequence[float]) -> None:
-        count = self.count
-        for n in range(max(0, len(times) - HISTORY), len(times)):
-            self.times[(count + n) % HISTORY] = times[n]
+    def add(self, times: Sequence[float], skipped: int = 0) -> None:
+        """`skipped` edges come first, and are forgotten at once."""
+        count = self.count + skipped
+        for n, at in enumerate(times):
+            self.times[(count + n) % HISTORY] = at
         self.count = count + len(times)
 
     def set(self, high: bool) -> None:

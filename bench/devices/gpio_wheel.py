@@ -13,6 +13,7 @@ from bench.devices.gpio_header import HISTORY, Pin
 _AHEAD = 0.4  # the longest stall that a turning wheel rides out
 _WINDOW = 0.1
 _FAST = 50  # pulses a second; a slower wheel might stop short of what was laid out
+_INSTANT = 1e-6
 _MARGIN = 0.002  # an edge this near may be read while we write
 
 
@@ -33,19 +34,21 @@ class Wheel:
         self._total += self._sign * (falls - self._falls)
         self._falls = falls
         behind = pulses - self._total
-        if heading := rate or behind:
-            self._sign = 1 if heading > 0 else -1
-            self._direction.set(self._sign > 0)
         last = pin.time_of(pin.count - 1) if pin.count else 0.0
-        start, due = max(time.monotonic(), last), self._sign * behind
-        # Number of edges up to the fall that completes the pulses now due.
+        start = max(time.monotonic(), last + 2 * _INSTANT)
+        if self._sign * (rate or behind) < 0:
+            self._sign = -self._sign
+            self._direction.add([start - _INSTANT])
+        due = self._sign * behind
+        # The edges up to the fall that completes the pulses now due.
         owed = 2 * (falls + due) - 1 - pin.count
+        skipped = max(0, owed - HISTORY // 2)
         if rate:
             half, reached = 0.5 / abs(rate), clock + self._offset
-            edges = owed + min(int(_AHEAD / half), HISTORY // 4)
-            pin.add([max(start, reached + (n + 1 - owed) * half) for n in range(edges)])
+            edges = range(skipped, owed + min(int(_AHEAD / half), HISTORY // 4))
+            pin.add([max(start, reached + (n + 1 - owed) * half) for n in edges], skipped)
         elif due:
-            pin.add([start] * (owed + pulses % 2))  # the wheel may stop with the pin at either level
+            pin.add([start] * (owed - skipped + pulses % 2), skipped)  # the wheel may stop with the pin at either level
 
     def _rate(self, clock: float, pulses: int) -> float:
         steps = self._steps
