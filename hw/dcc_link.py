@@ -37,6 +37,7 @@ class DccLink:
         self._descriptor: int | None = None  # set only while the station may be written to
         self._broken: OSError | None = None
         self._banners_due = 0
+        self._poll_at = 0.0
         self._fault: str | None = f"{self.name} is not connected yet"
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
@@ -60,6 +61,10 @@ class DccLink:
                 return False
             self._banners_due += data.count(STATUS)
             return True
+
+    def poll_by(self, when: float) -> None:
+        """For the listener's `poll`: bring the next one forward."""
+        self._poll_at = min(self._poll_at, when)
 
     def close(self) -> None:
         self._closing.set()
@@ -109,9 +114,9 @@ class DccLink:
                 self.lock.notify_all()
 
     def _exchange(self, descriptor: int) -> bool:
-        decoder, due, unanswered = MessageDecoder(), 0.0, 0
+        decoder, self._poll_at, unanswered = MessageDecoder(), 0.0, 0
         while not self._closing.is_set():
-            messages = decoder.feed(receive(descriptor, due - time.monotonic()))
+            messages = decoder.feed(receive(descriptor, self._poll_at - time.monotonic()))
             with self.lock:
                 now = time.monotonic()
                 for words in messages:
@@ -126,10 +131,10 @@ class DccLink:
                     self.lock.notify_all()
                 if self._broken:
                     raise self._broken
-                if now >= due:
+                if now >= self._poll_at:
                     if unanswered >= _MOST_UNANSWERED:
                         self._fault = f"{self.name} does not answer: check its power, and that it runs DCC-EX"
                         return False
-                    due, unanswered = now + POLL, unanswered + 1
+                    self._poll_at, unanswered = now + POLL, unanswered + 1
                     self._listener.poll()
         return False

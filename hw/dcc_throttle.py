@@ -118,6 +118,8 @@ class DccThrottle:
 
     def poll(self) -> None:
         self._watch_caller()
+        if self.running:
+            self._link.poll_by(self._called_at + PERMIT_TIMEOUT)
         if self._phase is _Phase.STOPPING and time.monotonic() - self._sent_at > _RESEND:
             self._send_stop()
         # The station answers a throttle only if it changes something, so ask.
@@ -150,8 +152,9 @@ class DccThrottle:
 
     def _accept(self, setting: Setting) -> None:
         before, self._confirmed = self._confirmed, setting
-        ours = setting in self._unconfirmed
-        while setting in self._unconfirmed and self._unconfirmed.popleft() != setting:
+        # An answer to a poll that repeats the last one confirms nothing that is on its way.
+        ours = setting != before and setting in self._unconfirmed
+        while ours and self._unconfirmed.popleft() != setting:
             pass
         if setting.emergency:
             self._braked = True
@@ -179,7 +182,7 @@ class DccThrottle:
             self._hold("track power went off")
 
     def _watch_caller(self) -> None:
-        if time.monotonic() - self._called_at > PERMIT_TIMEOUT:
+        if time.monotonic() - self._called_at >= PERMIT_TIMEOUT:
             self._hold("this program stalled")
 
     def _hold(self, reason: str) -> None:

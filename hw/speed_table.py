@@ -13,7 +13,7 @@ from railway.files import InputError, Table, read_toml
 from railway.units import KMH
 
 TOP_STEP = 126
-MOST_ERROR = 0.25
+_MOST_ERROR = 0.5
 MOST_KMH = 1000
 _FORMAT = 1
 
@@ -49,7 +49,7 @@ class _Row(Table):
 
 class _File(Table):
     format: int
-    error: Annotated[float, Meta(ge=0.01, le=MOST_ERROR)]
+    error: Annotated[float, Meta(ge=0.01, le=_MOST_ERROR)]
     speeds: Annotated[list[_Row], Meta(min_length=1)]
 
 
