@@ -1,0 +1,79 @@
+"""A board's folder under /etc/branchline, proven by the app's own loader."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import TypeAlias
+
+import tomli_w
+
+import onboard.config
+import wayside.config
+from bench.provision.keys import Keys, key_file
+from bench.provision.numbering import number_terminals
+from bench.provision.output import write
+from bench.provision.profiles import Tables, merged
+from bench.provision.site import Host, Site, SiteBoard
+from railway.board import FORMAT
+from railway.files import InputError, Place
+
+Config: TypeAlias = onboard.config.OnboardConfig | wayside.config.WaysideConfig
+
+_OURS = ("usb", "can_hat", "switches", "crossings", "radio")
+_HEAD = "# Written by `branchline provision`. Make changes in the site file: the next installation replaces this one.\n"
+
+
+def write_config(
+    site: Site, host: Host, board: SiteBoard, keys: Keys, root: Path, before: Tables, taken_pins: set[int]
+) -> Config:
+    path = root / board.config
+    # Relative, so that it is right on a mounted card too.
+    state = f"../../../{board.state}"
+    tables = {name: table for name, table in board.tables.items() if name not in _OURS}
+    if board.is_train:
+        tables = {"onboard": {"id": board.id}} | tables
+        if board.uncalibrated:
+            # Calibration writes the table on the board, where the next installation must not touch it.
+            tables["vehicle"] = {"speeds": f"{state}/speeds.toml"} | tables["vehicle"]
+        for table, key, name in (("train", "stock", "stock.yaml"), ("vehicle", "speeds", "speeds.toml")):
+            if isinstance(given := board.tables.get(table, {}).get(key), str):
+                write(
+                    path.with_name(name),
+                    site.document.existing(("board", board.number, table, key), given).read_bytes(),
+                )
+                tables[table] = tables[table] | {key: name}
+    else:
+        tables |= number_terminals(board, site.line, before, taken_pins)
+    shared = {"format": FORMAT, "line": "line.toml", "keys": "board.keys.toml", "state": state}
+    radio = merged(_radio(site, host, board), board.tables.get("radio", {}))
+    write(path.with_name("line.toml"), site.line_path.read_bytes())
+    write(path.with_name("board.keys.toml"), key_file(keys, board.id), secret=True)
+    write(path, _HEAD + tomli_w.dumps({**shared, "radio": radio, **tables}))
+    try:
+        return onboard.config.load_config(path) if board.is_train else wayside.config.load_config(path)
+    except InputError as error:
+        raise _in_site(board, path, str(error)) from None
+
+
+def _radio(site: Site, host: Host, board: SiteBoard) -> Tables:
+    network = site.network
+    if network.subnet is None:
+        # Taken from the id, so that adding a board moves no other.
+        a, b, c = hashlib.sha256(board.id.encode()).digest()[:3]
+        return {"address": f"127.{1 + a % 254}.{b}.{c}", "broadcast": "127.255.255.255", "port": network.port}
+    radio: Tables = {"broadcast": str(network.subnet.broadcast_address), "port": network.port}
+    if len(host.boards) > 1:
+        radio["address"] = board.address
+    if network.by_address:
+        radio["peers"] = {other.id: other.address for other in site.boards if other.is_train != board.is_train}
+    return radio
+
+
+def _in_site(board: SiteBoard, path: Path, message: str) -> InputError:
+    """The app speaks of a file that the user never wrote, so point at the site file instead."""
+    found = re.fullmatch(rf"{re.escape(str(path))}(?::\d+)?: (.*)", message, re.DOTALL)
+    if found is None:
+        return board.error((), message.replace(f"{path.parent}/", ""))
+    where = re.fullmatch(r"(\w+(?:, \w+)*): (.*)", found[1], re.DOTALL)
+    place: Place = tuple(where[1].split(", ")) if where else ()
+    return board.error(place, where[2] if where else found[1])

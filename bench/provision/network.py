@@ -1,0 +1,120 @@
+"""A site's network, and NetworkManager's files for it."""
+
+import hashlib
+import re
+import uuid
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Network
+from typing import Any, Literal
+
+from railway.board import Port
+from railway.files import Document, Table
+
+_PORT = 47800
+
+
+class NetworkSettings(Table, kw_only=True):
+    subnet: str
+    gateway: str | None = None
+    port: Port = _PORT
+    discovery: Literal["broadcast", "address"] = "broadcast"
+
+
+class WifiSettings(Table, kw_only=True):
+    ssid: str
+    country: str
+    passphrase: Any = None  # checked below, because a message about a wrong type would show the value
+    passphrase_file: str | None = None
+    security: Literal["wpa2", "wpa3", "open"] = "wpa2"
+    hidden: bool = False
+
+
+@dataclass(frozen=True)
+class Network:
+    subnet: IPv4Network | None  # none: one Pi, whose boards talk over loopback
+    gateway: str | None
+    port: int
+    by_address: bool
+    wifi: WifiSettings | None = field(repr=False)
+    passphrase: str = field(repr=False)
+
+    def objection(self, address: str) -> str | None:
+        if self.subnet is None:
+            return "an address needs a [network] with its `subnet`"
+        if address == self.gateway:
+            return "this is the gateway's address"
+        return _outside(self.subnet, address)
+
+    def connection(self, addresses: list[str]) -> str | None:
+        """The keyfile of a Pi with these fixed addresses. A wired one on DHCP needs none."""
+        if self.wifi is None and not addresses:
+            return None
+        identity = uuid.UUID(bytes=hashlib.sha256(b"branchline").digest()[:16], version=4)
+        lines = ["[connection]", "id=branchline", f"uuid={identity}", f"type={'wifi' if self.wifi else 'ethernet'}"]
+        # By default NetworkManager gives up after four tries, and a train may be out of range for longer.
+        lines += ["autoconnect-priority=100", "autoconnect-retries=0"]
+        if self.wifi:
+            # As a list of bytes, no character of the name can mean anything to the file's parser.
+            ssid = "".join(f"{byte};" for byte in self.wifi.ssid.encode())
+            lines += ["", "[wifi]", "mode=infrastructure", f"ssid={ssid}", "powersave=2"]
+            lines += ["hidden=true"] * self.wifi.hidden
+            if self.wifi.security != "open":
+                scheme = "sae" if self.wifi.security == "wpa3" else "wpa-psk"
+                secret = self.passphrase.replace("\\", "\\\\").replace(" ", "\\s")
+                lines += ["", "[wifi-security]", f"key-mgmt={scheme}", f"psk={secret}"]
+        lines += ["", "[ipv4]", f"method={'manual' if addresses else 'auto'}"]
+        if addresses and self.subnet:
+            lines += [f"address{n}={address}/{self.subnet.prefixlen}" for n, address in enumerate(addresses, 1)]
+            lines += [f"gateway={self.gateway}", f"dns={self.gateway};"] if self.gateway else []
+        return "\n".join([*lines, "", "[ipv6]", "method=link-local", ""])
+
+
+def load_network(document: Document, settings: NetworkSettings | None, wifi: WifiSettings | None) -> Network:
+    passphrase = _check_wifi(document, wifi) if wifi else ""
+    if settings is None:
+        return Network(None, None, _PORT, False, wifi, passphrase)
+    try:
+        subnet = IPv4Network(settings.subnet, strict=False)
+    except ValueError:
+        subnet = None
+    if subnet is None or not 8 <= subnet.prefixlen <= 30 or subnet.is_multicast or subnet.is_reserved:
+        cause = f'"{settings.subnet}" is not a network of boards; write it like "192.168.4.0/24"'
+        raise document.error(("network", "subnet"), cause)
+    if settings.gateway is not None and (objection := _outside(subnet, settings.gateway)):
+        raise document.error(("network", "gateway"), objection)
+    return Network(subnet, settings.gateway, settings.port, settings.discovery == "address", wifi, passphrase)
+
+
+def _outside(subnet: IPv4Network, address: str) -> str | None:
+    try:
+        if subnet.network_address < IPv4Address(address) < subnet.broadcast_address:
+            return None
+    except ValueError:
+        return f'"{address}" is not an IPv4 address'
+    return f"{address} is not the address of a host in {subnet}"
+
+
+def _check_wifi(document: Document, wifi: WifiSettings) -> str:
+    if not 1 <= len(wifi.ssid.encode()) <= 32:
+        raise document.error(("wifi", "ssid"), "a network's name has 1 to 32 bytes")
+    if not re.fullmatch(r"[A-Z]{2}", wifi.country):
+        raise document.error(("wifi", "country"), 'expected a country\'s two capital letters, such as "GB" or "DE"')
+    given = (wifi.passphrase is not None) + (wifi.passphrase_file is not None)
+    if wifi.security == "open":
+        if given:
+            raise document.error(("wifi", "security"), "an open network has no passphrase")
+        return ""
+    if given != 1:
+        raise document.error(("wifi",), 'give either `passphrase` or `passphrase_file`, or security = "open"')
+    place, secret = ("wifi", "passphrase"), wifi.passphrase
+    if wifi.passphrase_file is not None:
+        place = ("wifi", "passphrase_file")
+        path = document.existing(place, wifi.passphrase_file)
+        try:
+            with path.open(encoding="utf-8-sig", errors="replace") as file:
+                secret = file.read(1000).rstrip("\n")
+        except OSError as error:
+            raise document.error(place, f"cannot read {path}: {error.strerror}") from None
+    if not isinstance(secret, str) or not re.fullmatch(r"[ -~]{8,63}|[0-9A-Fa-f]{64}", secret):
+        raise document.error(place, "a passphrase is text of 8 to 63 printable ASCII characters, or 64 hex digits")
+    return secret

@@ -1,0 +1,269 @@
+"""Reading and checking a site file: a line, its network and its boards."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from bench.provision.network import Network, NetworkSettings, WifiSettings, load_network
+from bench.provision.profiles import PiModel, Profile, Tables, load_profile, overlay
+from bench.provision.shipped import choices
+from railway.files import Document, InputError, Name, Place, Table, read_toml, suggest
+from railway.line import Line
+from railway.line_file import CENTRE, load_line
+
+FORMAT = 1
+BENCH = "bench"  # the simulated line's name on the radio, in a mixed rig
+
+T = TypeVar("T")
+_Python: TypeAlias = Literal["3.11", "3.12", "3.13"]
+_Machine: TypeAlias = Literal["aarch64", "armv7l", "x86_64"]
+_Own: TypeAlias = dict[str, Any] | None
+_TRAIN_TABLES = ("journey", "train", "reader", "trackside", "vehicle", "odometry", "limits", "driving", "can_hat")
+_WAYSIDE_TABLES = ("wayside", "relays", "contacts", "switch", "crossing", "switches", "crossings")
+
+
+class _Board(Table, kw_only=True):
+    id: Name
+    profile: str | None = None
+    pi: str | int | None = None
+    python: _Python | None = None
+    machine: _Machine | None = None
+    host: Name | None = None
+    address: str | None = None
+    radio: _Own = None
+    usb: _Own = None
+    journey: _Own = None
+    train: _Own = None
+    reader: _Own = None
+    trackside: _Own = None
+    vehicle: _Own = None
+    odometry: _Own = None
+    limits: _Own = None
+    driving: _Own = None
+    can_hat: _Own = None
+    wayside: _Own = None
+    relays: _Own = None
+    contacts: _Own = None
+    switches: _Own = None
+    crossings: _Own = None
+    switch: list[dict[str, Any]] | None = None
+    crossing: list[dict[str, Any]] | None = None
+
+
+class _SiteFile(Table, kw_only=True):
+    format: int
+    line: str
+    board: Annotated[list[_Board], Meta(min_length=1, max_length=250)]
+    profile: str | None = None
+    pi: str | int | None = None
+    python: _Python = "3.13"
+    machine: _Machine = "aarch64"
+    network: NetworkSettings | None = None
+    wifi: WifiSettings | None = None
+
+
+@dataclass(frozen=True)
+class SiteBoard:
+    document: Document
+    number: int
+    id: str
+    is_train: bool
+    bench_key: bool
+    address: str | None
+    tables: Tables
+
+    @property
+    def stem(self) -> str:
+        return file_stem(self.id)
+
+    @property
+    def app(self) -> str:
+        return "onboard" if self.is_train else "wayside"
+
+    @property
+    def unit(self) -> str:
+        return f"branchline-{self.app}-{self.stem}.service"
+
+    @property
+    def config(self) -> str:
+        return f"etc/branchline/{self.stem}/{self.app}.toml"
+
+    @property
+    def state(self) -> str:
+        return f"var/lib/branchline/{self.stem}"
+
+    @property
+    def uncalibrated(self) -> bool:
+        """A model whose speed table is to be measured on the board, and not brought by the bundle."""
+        vehicle = self.tables.get("vehicle", {})
+        return vehicle.get("driver") == "dcc-ex" and "speeds" not in vehicle
+
+    def error(self, place: Place, cause: str) -> InputError:
+        return _board_error(self.document, self.number, place, cause)
+
+    def convert(self, name: str, schema: type[T]) -> T:
+        """One of the tables that are provisioning's own, and no app's."""
+        try:
+            return Document(Path("-"), "", self.tables.get(name, {})).convert(schema)
+        except InputError as error:
+            raise self.error((name,), str(error).removeprefix("-: ")) from None
+
+
+@dataclass(frozen=True)
+class Host:
+    """One Pi. It gets one bundle, however many boards of the site it stands for."""
+
+    name: str
+    model: PiModel
+    python: str
+    machine: str
+    boards: list[SiteBoard]
+
+    @property
+    def stem(self) -> str:
+        return file_stem(self.name)
+
+
+@dataclass(frozen=True)
+class Site:
+    document: Document
+    line: Line
+    line_path: Path
+    network: Network
+    hosts: list[Host]
+
+    @property
+    def boards(self) -> list[SiteBoard]:
+        return [board for host in self.hosts for board in host.boards]
+
+
+def file_stem(name: str) -> str:
+    """An id is the user's text. Only this form of it goes into paths, units and scripts."""
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
+        return name
+    words = re.findall(r"[A-Za-z0-9]+", name)
+    return "-".join([*words, hashlib.sha256(name.encode()).hexdigest()[:8]])
+
+
+def load_site(document: Document) -> Site:
+    document.require_format(FORMAT)
+    file = document.convert(_SiteFile)
+    line_path = document.existing(("line",), file.line)
+    line = load_line(line_path)
+    network = load_network(document, file.network, file.wifi)
+    hosts: dict[str, Host] = {}
+    for number, entry in enumerate(file.board):
+        board = _board(document, file, number, line)
+        _check_against(board, [other for host in hosts.values() for other in host.boards])
+        _join(hosts, file, entry, board)
+    site = Site(document, line, line_path, network, list(hosts.values()))
+    _check_addresses(site)
+    return site
+
+
+def _board(document: Document, file: _SiteFile, number: int, line: Line) -> SiteBoard:
+    entry = file.board[number]
+    is_train = entry.id not in line.controllers
+    given = {key: value for key, value in msgspec.structs.asdict(entry).items() if value is not None}
+    if is_train and entry.id in (CENTRE, BENCH):
+        raise _board_error(document, number, ("id",), "this name is reserved on the radio; give the train another")
+    if is_train and entry.journey is None:
+        cause = "a train needs a [board.journey], and the line has no controller of this id"
+        raise _board_error(document, number, (), cause + suggest(entry.id, line.controllers))
+    for key in _WAYSIDE_TABLES if is_train else _TRAIN_TABLES:
+        if key in given:
+            kind = "a train" if is_train else "a wayside controller of the line"
+            raise _board_error(document, number, (key,), f"this board is {kind}, which has no such table")
+    profile = _profile(document, file, number)
+    own = {key: value for key, value in given.items() if isinstance(value, dict | list)}
+    return SiteBoard(
+        document, number, entry.id, is_train, profile.bench_key, entry.address, overlay(profile, is_train, own)
+    )
+
+
+def _profile(document: Document, file: _SiteFile, number: int) -> Profile:
+    own, shipped = file.board[number].profile, choices("profiles")
+    place: Place = ("board", number, "profile") if own or not file.profile else ("profile",)
+    name = own or file.profile
+    if not name:
+        raise document.error(place, "missing" + suggest("", shipped))
+    if name.endswith(".toml"):
+        return load_profile(document.existing(place, name))
+    if name not in shipped:
+        raise document.error(place, f'"{name}" is not known' + suggest(name, shipped))
+    return load_profile(shipped[name])
+
+
+def _check_against(board: SiteBoard, others: list[SiteBoard]) -> None:
+    for other in others:
+        if other.stem.casefold() == board.stem.casefold():
+            raise board.error(("id",), "another board has this id, or one that differs only in case")
+        if board.address and other.address == board.address:
+            raise board.error(("address",), f'"{other.id}" has this address already')
+
+
+def _join(hosts: dict[str, Host], file: _SiteFile, entry: _Board, board: SiteBoard) -> None:
+    name = entry.host or entry.id
+    host = hosts.get(file_stem(name).casefold())
+    if host is None:
+        model = _model(board, file.pi, entry.pi)
+        host = Host(name, model, entry.python or file.python, entry.machine or file.machine, [])
+        hosts[host.stem.casefold()] = host
+    for key, differs in (
+        ("host", name != host.name),
+        ("pi", entry.pi is not None and _model(board, None, entry.pi) != host.model),
+        ("python", entry.python not in (None, host.python)),
+        ("machine", entry.machine not in (None, host.machine)),
+    ):
+        if differs:
+            raise board.error((key,), f'differs from that of "{host.boards[0].id}", which is on the same Pi')
+    host.boards.append(board)
+
+
+def _model(board: SiteBoard, shared: str | int | None, own: str | int | None) -> PiModel:
+    models, given = choices("pi"), shared if own is None else own
+    if given is None:
+        raise board.error(("pi",), "missing" + suggest("", models))
+    if (name := str(given).lower().replace(" ", "")) not in models:
+        cause = f'"{given}" is not known' + suggest(name, models)
+        raise board.document.error(("pi",), cause) if own is None else board.error(("pi",), cause)
+    return read_toml(models[name]).convert(PiModel)
+
+
+def _check_addresses(site: Site) -> None:
+    network = site.network
+    if network.subnet is None and len(site.hosts) > 1:
+        cause = "several Pis need a [network] with its `subnet`; or give every board the same `host`"
+        raise site.document.error((), cause)
+    for host in site.hosts:
+        for board in host.boards:
+            if board.address is not None:
+                if objection := network.objection(board.address):
+                    raise board.error(("address",), objection)
+            elif network.by_address:
+                raise board.error((), 'with discovery = "address", every board needs an `address`')
+            elif network.subnet is not None and len(host.boards) > 1:
+                raise board.error((), "boards that share a Pi on a network each need an `address` of their own")
+
+
+def _board_error(document: Document, number: int, place: Place, cause: str) -> InputError:
+    """As Document.error, but it finds the line inside a [board.table] too."""
+    error = document.error(("board", number, *place), cause)
+    lines = document.text.split("\n")
+    starts = [n for n, text in enumerate(lines) if re.match(r"\s*\[\[\s*board\s*\]\]", text)]
+    if len(starts) != len(document.raw["board"]):
+        return error
+    at, end = starts[number], [*starts, len(lines)][number + 1]
+    for word in (re.escape(step) for step in place if isinstance(step, str)):
+        sought = rf"\s*(\[+\s*board\.(\w+\.)*{word}\s*[\].]|{word}\s*[=.])"
+        found = next((n for n in range(at, end) if re.match(sought, lines[n])), None)
+        if found is None:
+            break
+        at = found
+    rest = str(error).removeprefix(str(document.path)).partition(" ")[2]
+    return InputError(f"{document.path}:{at + 1}: {rest}")
