@@ -60,6 +60,13 @@ class SerialLine:
             with contextlib.suppress(OSError):
                 os.write(self._master, data)
 
+    def runs_at(self, baud: int) -> bool:
+        """Whether the host has set this rate. One that termios has no name for is taken on trust."""
+        if self._master is None:
+            return False
+        speed = termios.tcgetattr(self._master)[5]
+        return bool(speed == getattr(termios, f"B{baud}", speed))
+
     def drain(self) -> None:
         """Take in all that the host has written, even if it has gone since."""
         for _ in range(_MOST_READS):

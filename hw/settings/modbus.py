@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hw.settings.reader import Baud, SerialPort
+from hw.settings.reader import Baud, Direction, SerialPort
 from railway.board import Port
 from railway.files import Table
 
@@ -24,3 +24,4 @@ class ModbusRtuSettings(ModbusSettings, kw_only=True, tag_field="driver", tag="m
     baud: Baud = 9600
     parity: Literal["none", "even", "odd"] = "none"
     echo: bool = False  # the adapter returns what it sends
+    direction: Direction = "adapter"

@@ -1,6 +1,6 @@
 """Tag readers, on the train or under the track."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
@@ -8,6 +8,7 @@ from railway.files import Name, Table
 
 SerialPort = Annotated[str, Meta(min_length=1, max_length=1000)]  # a path or a pyserial URL
 Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
+Direction = Literal["adapter", "kernel"]  # who turns an RS-485 line round; the kernel does it with RTS
 _Offset = Annotated[float, Meta(ge=0, le=5000)]
 
 
@@ -16,6 +17,7 @@ class ReaderSettings(Table, kw_only=True):
     protocol: str = "id12"
     baud: Baud | None = None  # the protocol's own
     address: Annotated[int, Meta(ge=0, le=255)] = 255  # of a polled reader on a shared line
+    direction: Direction = "adapter"
 
 
 class TrainReader(ReaderSettings, kw_only=True):
