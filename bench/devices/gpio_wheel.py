@@ -8,7 +8,7 @@ import math
 import time
 from collections import deque
 
-from bench.devices.gpio_header import HISTORY, Pin
+from bench.devices.gpio_stand_ins.shared_pins import HISTORY, Pin
 
 _AHEAD = 0.4  # the longest stall that a turning wheel rides out
 _WINDOW = 0.1

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from bench.devices.gpio_header import STAND_INS, VARIABLE
+from bench.devices.gpio_header import STAND_INS
+from bench.devices.gpio_stand_ins.shared_pins import VARIABLE
 from hw.settings.gpio import GpioVehicleSettings
 
 LIBRARIES = ("gpiod", "rpi-gpio")

@@ -1,11 +1,12 @@
-"""What is peculiar to relays on GPIO."""
+"""Relays and contacts on GPIO."""
 
 import pytest
 
 from bench.devices.gpio_board import EmulatedGpioBoard
 from hw.gpio_relays import GpioRelayBoard
 from hw.settings.gpio import GpioBoardSettings
-from tests.hw.gpio_kit import LIBRARIES, attach, child
+from tests.hw.gpio_kit import LIBRARIES, attach, child, stand_ins
+from tests.hw.relay_contract import RelayContract
 
 pytestmark = pytest.mark.live
 both = pytest.mark.parametrize("library", LIBRARIES)
@@ -18,6 +19,27 @@ board = GpioRelayBoard(GpioBoardSettings(library=sys.argv[1]), {17, 27}, set())
 board.write({17})
 time.sleep(60)
 """
+
+
+class OnGpio(RelayContract):
+    def make_device(self, rig):
+        return rig.device(EmulatedGpioBoard, self.SETTINGS, set(self.COILS), set(self.INPUTS))
+
+    def make_driver(self, device, coils, inputs):
+        with stand_ins(device):
+            return GpioRelayBoard(self.SETTINGS, coils, inputs)
+
+
+class TestGpiod(OnGpio):
+    SETTINGS = GpioBoardSettings()
+
+
+class TestRpiGpio(OnGpio):
+    SETTINGS = GpioBoardSettings(library="rpi-gpio")
+
+
+class TestActiveHigh(OnGpio):
+    SETTINGS = GpioBoardSettings(active_low=False)
 
 
 def build(rig, **changes):

@@ -1,6 +1,7 @@
 """Finding the header, refusing to start with a mend, and the stand-in's likeness to the real gpiod."""
 
 import enum
+import importlib
 import inspect
 import sys
 
@@ -8,13 +9,12 @@ import gpiod
 import pytest
 
 from bench.devices.gpio_header import Header
-from bench.devices.gpio_stand_ins import gpiod as stand_in
 from hw.gpio_permit import GpioPermit
 from hw.gpio_relays import GpioRelayBoard
 from hw.gpio_vehicle import GpioVehicle
 from hw.settings.gpio import GpioBoardSettings
 from railway.files import InputError
-from tests.hw.gpio_kit import LIBRARIES, attach, stand_ins, vehicle_settings
+from tests.hw.gpio_kit import LIBRARIES, attach, child, stand_ins, vehicle_settings
 
 both = pytest.mark.parametrize("library", LIBRARIES)
 
@@ -124,6 +124,8 @@ def assert_alike(ours, real):
     else:
         for name in getattr(ours, "__dataclass_fields__", ()):
             assert name in real.__dataclass_fields__
+        if ours.__name__ == "Chip":  # the others are made by the library, or by keyword
+            assert_alike(ours.__init__, real.__init__)
         for name, value in public(ours):
             if isinstance(value, enum.Enum):
                 assert value.name == getattr(real, name).name
@@ -131,11 +133,18 @@ def assert_alike(ours, real):
                 assert_alike(value, getattr(real, name))
 
 
-@pytest.mark.parametrize(("ours", "real"), [(stand_in, gpiod), (stand_in.line, gpiod.line)])
-def test_the_stand_in_offers_nothing_that_the_real_gpiod_does_not(ours, real):
+@pytest.mark.parametrize("real", [gpiod, gpiod.line])
+def test_the_stand_in_offers_nothing_that_the_real_gpiod_does_not(header, real):
+    with stand_ins(header):
+        ours = importlib.import_module(real.__name__)
+    assert "gpio_stand_ins" in ours.__file__
     assert "gpio_stand_ins" not in real.__file__
     offered = [(name, value) for name, value in public(ours) if getattr(value, "__module__", None) == ours.__name__]
     assert len(offered) >= 4
     for name, value in offered:
         assert_alike(value, getattr(real, name))
-    assert_alike(stand_in.Chip.__init__, gpiod.Chip.__init__)
+
+
+def test_a_program_on_the_stand_ins_does_not_load_the_bench(rig, header):
+    code = "import sys, gpiod, RPi.GPIO; sys.exit('bench' in sys.modules or 'stand_ins' not in gpiod.__file__)"
+    assert child(rig, header, code).wait() == 0

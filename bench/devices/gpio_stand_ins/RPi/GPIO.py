@@ -6,8 +6,12 @@ Like the real one it takes any pin, whoever has it, and calls back from a thread
 import threading
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from bench.devices import gpio_header
+if TYPE_CHECKING:
+    from bench.devices.gpio_stand_ins import shared_pins
+else:
+    import shared_pins
 
 OUT, IN = 0, 1
 BCM, SERIAL = 11, 40
@@ -15,10 +19,10 @@ PUD_OFF, PUD_UP = 20, 22
 RISING, FALLING, BOTH = 31, 32, 33
 _BACKLOG = 1024  # older edges are lost without trace
 
-_board = gpio_header.attached()
+_board = shared_pins.attached()
 _numbering: int | None = None
 _set_up: dict[int, tuple[int, int]] = {}  # direction and pull
-_watches: dict[int, tuple[gpio_header.Listener, Callable[[int], object]]] = {}
+_watches: dict[int, tuple[shared_pins.Listener, Callable[[int], object]]] = {}
 _lock = threading.Lock()
 _thread: threading.Thread | None = None
 
@@ -66,7 +70,7 @@ def add_event_detect(gpio: int, edge: int, callback: Callable[[int], object]) ->
     if _board.no_edges:
         raise RuntimeError("Failed to add edge detection")
     with _lock:
-        _watches[gpio] = gpio_header.Listener(_pin(gpio), edge != RISING, edge != FALLING), callback
+        _watches[gpio] = shared_pins.Listener(_pin(gpio), edge != RISING, edge != FALLING), callback
         if _thread is None:
             _thread = threading.Thread(target=_call_back, daemon=True)
             _thread.start()
@@ -77,14 +81,14 @@ def remove_event_detect(channel: int, /) -> None:
         _watches.pop(channel, None)
 
 
-def _pin(channel: int) -> gpio_header.Pin:
+def _pin(channel: int) -> shared_pins.Pin:
     if _numbering != BCM:
         raise RuntimeError("Please set pin numbering mode")
     if _board.model == 5:
         raise RuntimeError("Cannot determine SOC peripheral base address")
     if _board.denied:
         raise RuntimeError("No access to /dev/mem.  Try running as root!")
-    pin: gpio_header.Pin = _board.pins[channel]
+    pin: shared_pins.Pin = _board.pins[channel]
     return pin
 
 

@@ -6,11 +6,14 @@ import os
 import time
 from dataclasses import dataclass
 from enum import Enum
-from typing import Self
-
-from bench.devices import gpio_header
+from typing import TYPE_CHECKING, Self
 
 from .line import Bias, Direction, Edge, Value
+
+if TYPE_CHECKING:
+    from bench.devices.gpio_stand_ins import shared_pins
+else:
+    import shared_pins
 
 # The header is not always the first chip.
 _CHIPS = {
@@ -54,13 +57,13 @@ class LineRequest:
     """Of a single line."""
 
     def __init__(self, line: int, settings: LineSettings, queue: int) -> None:
-        self._board, self._line, self._queue = gpio_header.attached(), line, queue
+        self._board, self._line, self._queue = shared_pins.attached(), line, queue
         if self._board.pins[line].reserved:
             raise _error(errno.EBUSY)
         if settings.edge_detection is not Edge.NONE and self._board.no_edges:
             raise _error(errno.ENXIO)
         try:
-            self._claim = gpio_header.claim(line)
+            self._claim = shared_pins.claim(line)
         except BlockingIOError:
             raise _error(errno.EBUSY) from None
         self.reconfigure_lines({line: settings})
@@ -75,7 +78,7 @@ class LineRequest:
         if (edge := settings.edge_detection) is not Edge.NONE:
             if settings.direction is not Direction.INPUT:
                 raise _error(errno.EINVAL)
-            self._listener = gpio_header.Listener(pin, edge is not Edge.RISING, edge is not Edge.FALLING)
+            self._listener = shared_pins.Listener(pin, edge is not Edge.RISING, edge is not Edge.FALLING)
 
     def get_value(self, line: int) -> Value:
         pin = self._pin(line)
@@ -107,18 +110,18 @@ class LineRequest:
     def release(self) -> None:
         self._claim.close()
 
-    def _pin(self, line: int) -> gpio_header.Pin:
+    def _pin(self, line: int) -> shared_pins.Pin:
         if self._claim.closed or line != self._line:
             raise ValueError(f"line {line} is not requested")
         if self._board.gone:
             raise _error(errno.ENODEV)
-        pin: gpio_header.Pin = self._board.pins[line]
+        pin: shared_pins.Pin = self._board.pins[line]
         return pin
 
 
 class Chip:
     def __init__(self, path: str) -> None:
-        board = gpio_header.attached()
+        board = shared_pins.attached()
         if not is_gpiochip_device(path):
             raise _error(errno.ENOENT)
         if board.denied:
@@ -135,19 +138,19 @@ class Chip:
         return ChipInfo(self._label)
 
     def get_line_info(self, line: int) -> LineInfo:
-        return LineInfo("" if gpio_header.attached().pins[line].reserved else "branchline")
+        return LineInfo("" if shared_pins.attached().pins[line].reserved else "branchline")
 
     def request_lines(
         self, config: dict[int, LineSettings], consumer: str | None = None, event_buffer_size: int | None = None
     ) -> LineRequest:
         [(line, settings)] = config.items()
-        if not self._label.startswith("pinctrl-") or line >= gpio_header.PINS:
+        if not self._label.startswith("pinctrl-") or line >= shared_pins.PINS:
             raise ValueError("the line is not on this chip")
         return LineRequest(line, settings, min(event_buffer_size or _DEFAULT_QUEUE, _LONGEST_QUEUE))
 
 
 def is_gpiochip_device(path: str) -> bool:
-    return path in _CHIPS[gpio_header.attached().model]
+    return path in _CHIPS[shared_pins.attached().model]
 
 
 def request_lines(
