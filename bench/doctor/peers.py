@@ -1,0 +1,163 @@
+"""The other boards, over the real link.
+
+A train's handshake stops at the controller's WELCOME. That proves the key and the line data, and opens no
+session: it claims nothing, and cannot displace a train that is running under the same name elsewhere.
+"""
+
+import errno
+import os
+import select
+import socket
+import time
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+from bench.doctor.findings import Finding, Findings, failed, ok, say, warning
+from hw.udp_radio import UdpRadio
+from railway.board import Board
+from safelink import Cause, Endpoint, Refusal, frames
+
+_SAME_KEY = "compare the key's fingerprint on the two boards, and install both from one `branchline provision`"
+_TELLING = (None, Cause.CONTEXT_DIFFERS, Cause.NOT_AUTHENTIC, Cause.WRONG_ADDRESS, Cause.UNKNOWN_PEER)
+_MOST_STRANGERS = 8
+
+
+class _Heard(NamedTuple):
+    cause: Cause | None  # None for an authentic frame with our line data
+    address: str
+
+
+def call_controllers(board: Board, needed: Collection[str], wait: float) -> Findings:
+    for name in board.line.controllers:
+        if name not in board.keys:
+            mend = "provision this train again before a journey that passes its objects"
+            yield warning(f"key for {name}", "there is none; this journey does not need it", mend)
+    peers = [name for name in board.line.controllers if name in (board.radio.peers or board.keys)]
+    if isinstance(radio := _open(board), Finding):
+        yield radio
+        return
+    with closing(radio):
+        yield ok("radio", f"listening on {board.radio.address}:{board.radio.port}")
+        link, heard, hellos = _endpoint(board), dict[str, _Heard](), dict[str, bytes]()
+        for peer in peers:
+            link.connect(peer)
+        deadline = time.monotonic() + wait
+        while not _settled(heard, peers) and (now := time.monotonic()) < deadline:
+            for address, data in link.poll(now):
+                if address is not None:
+                    hellos[address] = data
+                radio.send(address, data)
+            for sender, news in _hear(radio, link, board, frames.WELCOME):
+                if sender in peers and not _settled(heard, [sender]):
+                    heard[sender] = news
+                    if _settled(heard, [sender]):
+                        link.close(sender)  # before the next poll, which would open the session
+        if radio.fault:
+            yield failed("radio", radio.fault.partition("; ")[0], "join the network, and check radio.broadcast")
+    for peer in peers:
+        finding = _judge(peer, heard[peer]) if peer in heard else _silence(board, peer, hellos)
+        if finding.level == "failed" and peer not in needed:
+            finding = warning(finding.subject, f"{finding.text}; this journey does not need it", finding.mend)
+        yield finding
+
+
+def listen_for_trains(board: Board, wait: float) -> Findings:
+    """A controller never calls, and an answer would draw a train into a session; so nothing is sent."""
+    if not board.keys:
+        yield failed("keys", "there is no key for any train", "add the trains, and run `branchline provision` again")
+    for peer in board.keys:
+        if board.radio.peers and peer not in board.radio.peers:
+            yield warning(f"peer {peer}", "it has a key, but radio.peers shuts it out", "add its address there")
+    if isinstance(radio := _open(board), Finding):
+        yield radio
+        return
+    trains, heard = list(board.radio.peers or board.keys), dict[str, _Heard]()
+    strangers: set[str] = set()
+    with closing(radio):
+        yield ok("radio", f"listening on {board.radio.address}:{board.radio.port}")
+        say(f"Listening for trains for up to {wait:g} s; run the doctor on a train to make it call.")
+        link, deadline = _endpoint(board), time.monotonic() + wait
+        while not (trains and _settled(heard, trains)) and time.monotonic() < deadline:
+            for sender, news in _hear(radio, link, board, frames.HELLO):
+                if sender is None:
+                    strangers |= {news.address} if len(strangers) < _MOST_STRANGERS else set()
+                elif not _settled(heard, [sender]):
+                    heard[sender] = news
+    yield from (_judge(peer, news) for peer, news in heard.items())
+    for address in sorted(strangers):
+        mend = "if it is one of ours, provision this board again with it"
+        yield failed("keys", f"a train at {address} is calling, and there is no key for it", mend)
+    if unheard := [train for train in trains if train not in heard]:
+        mend = "start this controller and run the doctor on the train, which tests both directions"
+        yield warning("peers", f"no call from {', '.join(unheard)}; a controller can only listen", mend)
+
+
+def _open(board: Board) -> UdpRadio | Finding:
+    radio = board.radio
+    try:
+        return UdpRadio(radio.address, radio.port, radio.broadcast, board.peer_port)
+    except OSError as error:
+        mend = "join the railway's network, and set radio.address and radio.broadcast as `ip -4 address` shows them"
+        if error.errno == errno.EADDRINUSE:
+            mend = f"stop the program that `sudo ss -ulpn sport = {radio.port}` names"
+        return failed("radio", f"cannot listen on {radio.address}:{radio.port} ({error.strerror})", mend)
+
+
+def _endpoint(board: Board) -> Endpoint:
+    return Endpoint(board.name, board.keys, board.line.digest, os.urandom(32), board.addresses)
+
+
+def _settled(heard: dict[str, _Heard], peers: list[str]) -> bool:
+    """Only an authentic frame is the last word: any other may be damaged, or not the peer's at all."""
+    return all(peer in heard and heard[peer].cause in (None, Cause.CONTEXT_DIFFERS) for peer in peers)
+
+
+def _hear(radio: UdpRadio, link: Endpoint, board: Board, kind: int) -> Iterator[tuple[str | None, _Heard]]:
+    select.select(radio.sockets, [], [], 0.05)
+    names = {frames.node_id(peer): peer for peer in board.keys}
+    for at, source, data in radio.receive():
+        if (header := frames.read_header(data)) and header[0] == kind:
+            result = link.receive(data, source, at)
+            if (cause := result.cause if isinstance(result, Refusal) else None) in _TELLING:
+                yield names.get(header[1]), _Heard(cause, source.rpartition(":")[0])
+
+
+def _judge(peer: str, heard: _Heard) -> Finding:
+    subject, where = f"peer {peer}", f"heard from {heard.address}"
+    if heard.cause is Cause.CONTEXT_DIFFERS:
+        mend = "give both boards the same line file, and restart them"
+        return failed(subject, f"{where} with the right key, but different line data", mend)
+    if heard.cause is Cause.NOT_AUTHENTIC:
+        return failed(subject, f"{where} with a different key", _SAME_KEY)
+    if heard.cause is Cause.WRONG_ADDRESS:
+        return failed(subject, f"{where}, which radio.peers does not allow", "put that address in radio.peers")
+    return ok(subject, f"{where}, with the same key and line data")
+
+
+def _silence(board: Board, peer: str, hellos: dict[str, bytes]) -> Finding:
+    """A controller says nothing to a wrong key, but its kernel tells us when no controller is there."""
+    subject, address = f"peer {peer}", board.addresses.get(peer)
+    if address not in hellos:
+        mend = (
+            f"start {peer}; if it runs and logs a frame with another key, {_SAME_KEY}; if it logs nothing, "
+            "check radio.broadcast, or give its address in radio.peers"
+        )
+        return failed(subject, "no answer to a broadcast: it is off, out of reach, or has a different key", mend)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.settimeout(1.0)
+            probe.bind((board.radio.address, 0))
+            probe.connect((board.radio.peers[peer], board.peer_port))
+            probe.send(hellos[address])
+            probe.recv(1)
+        except ConnectionRefusedError:
+            mend = f"start branchline-wayside on {peer}, and compare radio.port"
+            return failed(subject, f"no answer: the board is up, but nothing listens on {address}", mend)
+        except TimeoutError:
+            text = f"no answer from {address}, and no refusal: it has a different key, or is off or behind a firewall"
+            return failed(subject, text, f"if it is running, {_SAME_KEY}")
+        except OSError as error:
+            mend = "check its power, its address, and that the access point does not isolate its clients"
+            return failed(subject, f"no answer: {address} is out of reach ({error.strerror})", mend)
+    return failed(subject, f"{address} answers late or only now and then", "check the network, and try a longer --wait")
