@@ -45,6 +45,30 @@ def setting_of(cab: int, words: list[str]) -> Setting | None:
     return Setting(max(0, code - 1), byte > 0x7F, emergency=code == 1)
 
 
+class PowerWatch:
+    """A power report has a line for each output, then summaries. With only PROG on, none of them names MAIN."""
+
+    def __init__(self) -> None:
+        self._last: list[str] = []
+        self._unnamed = False
+
+    def take(self, words: list[str]) -> bool | None:
+        """Whether the main track has power, if this message settles it. A ping's answer ends a report."""
+        last, self._last = self._last, words
+        match words:
+            case ["p1"] | ["p1", "MAIN" | "JOIN"] | ["p0"] | ["p0", "MAIN"]:
+                self._unnamed = False
+                return words[0] == "p1"
+            case ["p1", "PROG"] if last == ["p1", "MAIN"]:
+                pass
+            case ["p0" | "p1", _]:
+                self._unnamed = True
+            case ["#", *_] if self._unnamed:
+                self._unnamed = False
+                return False
+        return None
+
+
 class MessageDecoder:
     def __init__(self) -> None:
         self._rest = b""

@@ -14,20 +14,13 @@ from collections import deque
 from collections.abc import Callable
 from enum import Enum, auto
 
-from hw.dcc_frames import PING, POWER_ON, STATUS, Setting, emergency_stop, query, setting_of
+from hw.dcc_frames import PING, POWER_ON, STATUS, PowerWatch, Setting, emergency_stop, query, setting_of
 from hw.dcc_link import DccLink
 from hw.settings.dcc import DccVehicleSettings
 from railway.signals import PERMIT_TIMEOUT
 
 _RESEND = 0.25
 _CLOSE = 0.3
-_POWER = {
-    ("p1",): True,
-    ("p1", "MAIN"): True,
-    ("p1", "JOIN"): True,
-    ("p0",): False,
-    ("p0", "MAIN"): False,
-}
 
 
 class _Phase(Enum):
@@ -55,7 +48,7 @@ class DccThrottle:
         self._sent_at = -math.inf
         self._foreign: int | None = None
         self._power: bool | None = None
-        self._power_report: list[bool | None] = []
+        self._power_watch = PowerWatch()
         self._was_powered = self._closed = False
         self._link = DccLink(settings.port, self, discard=True)
         self.lock = self._link.lock
@@ -128,17 +121,8 @@ class DccThrottle:
     def message(self, at: float, words: list[str]) -> None:
         if setting := setting_of(self._cab, words):
             self._accept(setting)
-        elif words[0] in ("p0", "p1"):
-            self._power_report.append(power := _POWER.get(tuple(words)))
-            if power is None:
-                return
+        elif (power := self._power_watch.take(words)) is not None:
             self._accept_power(power)
-        elif words[0] == "#" and self._power_report:
-            # With only the programming track on, a report has no line about the main track at all.
-            silent, self._power_report = all(power is None for power in self._power_report), []
-            if not silent:
-                return
-            self._accept_power(False)
         else:
             return
         if self._confirmed and self._power is not None:
@@ -147,8 +131,8 @@ class DccThrottle:
     def disconnected(self) -> None:
         if self._confirmed:
             self._hold("the command station was lost")
-        self._phase, self._confirmed, self._power, self._power_report = _Phase.STOPPING, None, None, []
-        self._braked = False
+        self._phase, self._confirmed, self._power = _Phase.STOPPING, None, None
+        self._braked, self._power_watch = False, PowerWatch()
 
     def _accept(self, setting: Setting) -> None:
         before, self._confirmed = self._confirmed, setting
