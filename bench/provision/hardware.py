@@ -99,7 +99,7 @@ class Hardware:
         if isinstance(vehicle, DccVehicleSettings):
             self._port(board, ("vehicle", "port"), vehicle.port, f"DCC-EX command station, cab {vehicle.cab}")
             if board.uncalibrated:
-                command = f"sudo -u branchline branchline calibrate /{board.config}"
+                command = f"sudo -u branchline branchline calibrate /{board.config} TAG TAG"
                 self.notes.append(
                     f"{board.id}: it does not start until it has a speed table; on the Pi, run `{command}`"
                 )

@@ -3,11 +3,12 @@
 import base64
 import hashlib
 import io
+import shutil
 import subprocess
 import sys
 import zipfile
 from functools import cache
-from importlib import metadata
+from importlib import metadata, util
 from pathlib import Path
 
 from bench.provision.shipped import FIRMWARE, UNITS
@@ -48,7 +49,7 @@ def gather(folder: Path, python: str, machine: str, extras: str, source: Path | 
     """Add the libraries, and pip, to the folder that holds our wheel. They come from `source`, or else pip's index."""
     platforms = [f"manylinux_2_{minor}_{machine}" for minor in range(_GLIBC[python], 16, -1)]
     platforms += [f"manylinux2014_{machine}", f"linux_{machine}"]
-    command = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
+    command = [*_pip(), "download", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
     command += ["--dest", str(folder), "--python-version", python, "--implementation", "cp"]
     command += [f"--platform={platform}" for platform in platforms]
     if source is not None:
@@ -70,6 +71,15 @@ def gather(folder: Path, python: str, machine: str, extras: str, source: Path | 
         raise InputError(
             f"{where} the wheels for Python {python} on {machine}: {cause.removeprefix('ERROR: ')}; {mend}"
         )
+
+
+def _pip() -> list[str]:
+    """An environment made by uv or pipx, or on a board, has no pip of its own. Any other can fetch as well."""
+    if util.find_spec("pip"):
+        return [sys.executable, "-m", "pip"]
+    if other := shutil.which("pip3") or shutil.which("pip"):
+        return [other]
+    raise InputError("bundling wheels needs pip, and this computer has none; install python3-pip")
 
 
 def _belongs(package: str, path: Path) -> bool:

@@ -8,6 +8,7 @@ root=${here%/var/lib/branchline-setup}
 [ "$root" != "$here" ] || { echo "error: run install.sh, which puts this script in its place" >&2; exit 2; }
 target=$root/opt/branchline
 python=${PYTHON:-/usr/bin/python3}
+export HOME="${HOME:-/root}" # a service has none, and pip asks for it
 . "$here/settings"
 
 # Raspberry Pi OS keeps the radio blocked until it is told the country.

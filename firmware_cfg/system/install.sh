@@ -166,13 +166,13 @@ if [ -n "$card" ]; then
     exit 0
 fi
 
+# The note outlasts a failure and a second run, but not the reboot.
+[ -z "$reboot" ] || : >/run/branchline-needs-reboot
 sh "/$setup/finish.sh"
 systemctl daemon-reload
 systemctl restart branchline-setup.service
 udevadm control --reload
 udevadm trigger --action=add --subsystem-match=tty --subsystem-match=gpio --subsystem-match=usb-serial
-# The note outlasts a second run, but not the reboot.
-[ -z "$reboot" ] || : >/run/branchline-needs-reboot
 if [ -e /run/branchline-needs-reboot ]; then
     echo "Installed. Reboot to apply the boot and network settings and to start: $UNITS"
 else
