@@ -40,6 +40,7 @@ class ModbusRelayBoard:
         self._backlog = Backlog()
         self._wanted: frozenset[int] | None = None  # the state last taken from the backlog
         self._live: frozenset[int] = frozenset()  # coils read as on, or switched on and not read since
+        self._released: frozenset[int] = frozenset()  # during a fault; they stay off until the board is heard again
         self._reading: ContactReading | None = None
         self._ignored: dict[int, tuple[bool, float]] = {}  # coil: the state that it failed to take, and when
         self._fault: str | None = f"{self._name} is not connected yet"
@@ -112,10 +113,12 @@ class ModbusRelayBoard:
 
     def _serve(self, master: ModbusMaster) -> None:
         if (newest := self._backlog.newest) is not None:
-            self._release(master, self._live - newest)
+            self._released |= self._live - newest
+            self._release(master, self._released)
         # Nothing is energised before a read has shown that a board is there, and not just an echo.
-        for group in self._board.reads:
+        for group in self._board.reads if self._coils else ():
             self._read_back(master, group)
+        self._released = frozenset()
         if self._backlog.due(time.monotonic()) is None:
             self._put_right(master)
         groups = itertools.cycle(self._board.reads)

@@ -19,6 +19,7 @@ _TIMEOUT = 0.25  # beside the frames' time on the wire; a lost frame then stays 
 _TRIES = 3
 _QUIET = 0.06  # ends a short frame: longer than a USB adapter holds bytes back
 _SLICE = 0.02
+_SHORTEST_GAP = 0.002  # between frames; otherwise it is 3.5 characters
 _BITS = 11  # of a character, at most
 _REFUSAL = 5  # bytes
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
@@ -32,6 +33,7 @@ class _Line:
         self.units: set[int] = set()
         self.turn = threading.Lock()
         self.port: serial.Serial | None = None
+        self._free_at = 0.0
 
     @contextlib.contextmanager
     def use(self, settings: ModbusRtuSettings) -> Iterator[serial.Serial]:
@@ -45,6 +47,7 @@ class _Line:
                         self.port.write_timeout = _TIMEOUT
                     if settings.direction == "kernel":
                         self.port.rs485_mode = RS485Settings()
+                time.sleep(max(0.0, self._free_at - time.monotonic()))
                 yield self.port
             except BadReply:
                 raise
@@ -52,6 +55,8 @@ class _Line:
             except Exception as error:
                 self.shut()
                 raise _explain(error) from error
+            finally:
+                self._free_at = time.monotonic() + max(3.5 * _BITS / settings.baud, _SHORTEST_GAP)
 
     def shut(self) -> None:
         port, self.port = self.port, None
@@ -129,8 +134,7 @@ class ModbusRtu(ModbusMaster):
                     reply += self._receive(port, 256, min(deadline, time.monotonic() + _QUIET))
                 raise self._diagnose(sent, reply, size)
         finally:
-            # The silence that ends a frame. The line is free meanwhile, so another board gets its turn.
-            time.sleep(max(3.5 * self._character, 0.002))
+            time.sleep(_SHORTEST_GAP)  # locks are not fair: this lets another board on the line have its turn
 
     def _receive(self, port: serial.Serial, size: int, deadline: float) -> bytes:
         received, heard_at = b"", 0.0

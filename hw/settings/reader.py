@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from railway.files import Name, Table
+from railway.files import PLAIN, Name, Table
 
-SerialPort = Annotated[str, Meta(min_length=1, max_length=1000)]  # a path or a pyserial URL
+SerialPort = Annotated[str, Meta(min_length=1, max_length=1000, pattern=PLAIN)]  # a path or a pyserial URL
 Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
 Direction = Literal["adapter", "kernel"]  # who turns an RS-485 line round; the kernel does it with RTS
 _Offset = Annotated[float, Meta(ge=0, le=5000)]
