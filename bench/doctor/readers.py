@@ -11,13 +11,15 @@ from bench.doctor.findings import Finding, Findings, failed, ok, say, warning
 from bench.doctor.host import Host
 from bench.doctor.ports import cannot_open, check_port, is_url, open_line
 from hw.settings.reader import ReaderSettings, Trackside
-from hw.tag_chafon import ANY_ADDRESS, INVENTORY, ReplyFinder, build
+from hw.tag_chafon import ANY_ADDRESS, build, crc
 from hw.tag_frames import READERS, TagDecoder
 from railway.line import Line, tag_code
 
 _SUBJECT = "tag reader"
 _BAUDS = (9600, 2400, 19200, 38400, 57600, 115200, 4800)
-_SCAN = 1.2  # the longest that an inventory takes
+_INFORMATION = 0x21  # a Chafon reader's Get Reader Information
+_REPLY_TIME = 0.6
+_LONGEST_PREAMBLE = 64
 _SET_UP = 0.3  # for a reader to echo its commands
 _REST_OF_FRAME = 0.5
 _MOST_BYTES = 4096
@@ -88,7 +90,7 @@ def _unreadable(name: str, polled: bool, heard: _Heard) -> Finding:
         return failed(_SUBJECT, f"{name} sends nothing readable", f"check `protocol`, {wires}")
     if polled:
         text = f"{name} does not answer" + ", though the adapter echoes" * heard.echo
-        return failed(_SUBJECT, text, "check its power, A and B, and `address`; try with a tag in its field")
+        return failed(_SUBJECT, text, "check its power, A and B, and `address`")
     mend = "if a tag was shown, check the reader's power and data wire, and that the tag is of its kind"
     return warning(_SUBJECT, f"no tag was read on {name}, so the reader is unproven", mend)
 
@@ -114,14 +116,21 @@ def _listen(port: serial.Serial, protocol: str, wait: float) -> _Heard:
 
 
 def _poll(port: serial.Serial, settings: ReaderSettings) -> _Heard:
-    request, finder, data = build(settings.address, INVENTORY), ReplyFinder(), b""
+    """An inventory is answered only in the mode that the driver sets, and setting it would write to the reader."""
+    request, data = build(settings.address, _INFORMATION), b""
     port.write(request)
-    deadline = time.monotonic() + _SCAN
+    deadline = time.monotonic() + _REPLY_TIME
     while time.monotonic() < deadline and len(data) < _MOST_BYTES:
-        data += (news := port.read(256))
-        for reply in finder.feed(news):
-            if settings.address in (ANY_ADDRESS, reply.address):
-                return _Heard(settings.protocol, reply.tags, echo=request in data)
+        data += port.read(256)
+        rest = data.replace(request, b"", 1)
+        for start, count in enumerate(rest[:_LONGEST_PREAMBLE]):
+            frame = rest[start : start + count + 1]
+            if (
+                len(frame) == count + 1 > len(request)
+                and not crc(frame)
+                and settings.address in (ANY_ADDRESS, frame[1])
+            ):
+                return _Heard(settings.protocol, echo=request in data)
     return _Heard(noise=bool(data.replace(request, b"", 1)), echo=request in data)
 
 
