@@ -16,7 +16,7 @@ demo: setup
 # Live tests go apart, so that the simulations cannot starve their processes.
 test: setup
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'not live'
-	$(BIN)/pytest -q -n 3 --dist worksteal -m live
+	$(BIN)/pytest -q -n 4 --dist worksteal -m live
 
 lint: setup
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ from rich.table import Table
 
 import onboard.config
 import wayside.config
+from bench.provision.site import load_site
 from bench.scenario import load_scenario
 from railway.board import check_keys
 from railway.files import read_toml
@@ -37,7 +38,11 @@ def check_file(path: Path, console: Console) -> None:
     if "onboard" in keys or "journey" in keys:
         say(f"a valid configuration for the train {onboard.config.load_config(path).board.name}")
     elif "wayside" in keys or "relays" in keys:
-        say(f"a valid configuration for the controller {wayside.config.load_config(path).board.name}")
+        config = wayside.config.load_config(path)
+        for text in (f"a valid configuration for the controller {config.board.name}", *config.cautions):
+            say(text)
+    elif "board" in keys:
+        say(f"a valid site of {len(load_site(read_toml(path)).boards)} boards; `branchline provision` checks each one")
     elif "line" in keys or "train" in keys:
         scenario = load_scenario(path)
         say(f"a valid scenario on {scenario.line.name}")
@@ -59,14 +64,16 @@ def check_file(path: Path, console: Console) -> None:
             "stops": line.stops,
             "tags": line.tags,
         }
-        say(f"a valid line; track: {length / 1000:.2f} km, " + ", ".join(f"{k}: {len(v)}" for k, v in counts.items()))
+        size = f"{length / 1000:.2f} km" if line.scale == 1 else f"{length / line.scale:.2f} m at 1:{line.scale:g}"
+        say(f"a valid line; track: {size}, " + ", ".join(f"{k}: {len(v)}" for k, v in counts.items()))
 
 
 def _show_line(line: Line, console: Console) -> None:
-    tags = _table("Tags", "id", "track", "at")
+    tags = _table("Tags", "id", "track", "at", *["on the model"] * (line.scale != 1))
     for track, on in line.tags_on.items():
         for tag in on:
-            tags.add_row(printable(tag.id), printable(track), f"{tag.at:.1f}")
+            measured = [f"{100 * tag.at / line.scale:.1f} cm"] * (line.scale != 1)
+            tags.add_row(printable(tag.id), printable(track), f"{tag.at:.1f}", *measured)
     areas = _table(
         "Control areas, for the default railcar", "object", "controller", "from", "entry tag", "before", "exit tag"
     )

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import click
 
+from bench.calibrate import calibrate
 from bench.check import check_file
+from bench.doctor.cli import doctor
+from bench.provision.cli import provision
 from bench.runs import seeded
 from bench.terminal import make_console, show_run
 from hw.board import exit_on_bad_input
@@ -46,14 +49,19 @@ def run(scenario: Path, out: Path | None, live: bool, seed: int | None, verbose:
 
 @main.command()
 @_out
-def demo(out: Path | None) -> None:
+@click.option("--model", is_flag=True, help="Three laps of an H0 oval on DCC-EX instead, for about three minutes.")
+def demo(out: Path | None, model: bool) -> None:
     """Run the bundled line live, for about a minute."""
+    story = (
+        "An H0 locomotive is driven automatically for three laps of an oval, by the loop and the main line in turn."
+        if model
+        else "A railcar runs from Mill Lane over a level crossing and a switch into the loop at Quarry."
+    )
     click.echo(
-        "A railcar runs from Mill Lane over a level crossing and a switch into the loop at Quarry.\n"
-        "Its vital computer and two wayside controllers are the programs that real boards run;\n"
+        f"{story}\nIts vital computer and the wayside controllers are the programs that real boards run;\n"
         "the tag reader, vehicle, relays and radio are emulated. Ctrl-C stops it.\n"
     )
-    _run(DEMO, out, True, None, True)
+    _run(DEMO.with_name("h0.toml") if model else DEMO, out, True, None, True)
 
 
 @main.command()
@@ -62,6 +70,10 @@ def check(file: Path) -> None:
     """Validate a line, scenario, train, board or key file."""
     with exit_on_bad_input():
         check_file(file, make_console())
+
+
+for command in (provision, doctor, calibrate):
+    main.add_command(command)
 
 
 def _run(path: Path, out: Path | None, live: bool, seed: int | None, everything: bool) -> None:

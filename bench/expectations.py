@@ -111,6 +111,7 @@ def _vocabulary(line: Line, trains: Collection[str]) -> dict[str, dict[str, Coll
         "departed": {"train": trains, "stop": stops},
         "arrived": {"train": trains, "stop": stops},
         "tag": {"train": trains, "id": [tag_code(tag.id) for tag in line.tags]},
+        "tag_missed": {"train": trains, "id": [tag_code(tag.id) for tag in line.tags]},
         "link": {"node": nodes, "peer": nodes, "state": ("up", "down")},
         "command": {
             "train": trains,

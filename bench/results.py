@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,12 @@ class RunResult:
     @property
     def ok(self) -> bool:
         return not (self.violations or self.unmet or self.interrupted)
+
+    @property
+    def tag_rates(self) -> dict[str, tuple[int, int]]:
+        """For each tag that a train passed: how often it was read, and how often passed."""
+        read, missed = (Counter(str(event["id"]) for event in self.select(kind)) for kind in ("tag", "tag_missed"))
+        return {tag: (read[tag], passes) for tag, passes in (read + missed).items()}
 
     def select(self, event: str, **fields: str | int) -> list[Event]:
         """The events of one kind that have these fields."""
@@ -114,6 +121,7 @@ def _summary(scenario: Scenario, result: RunResult) -> dict[str, object]:
         "unmet": result.unmet,
         "finished": result.finished,
         "interrupted": result.interrupted,
+        "tags": {tag: {"read": read, "passed": passed} for tag, (read, passed) in result.tag_rates.items()},
         "seed": scenario.seed,
         "simulated_s": result.simulated_s,
         "wall_s": result.wall_s,

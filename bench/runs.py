@@ -48,6 +48,8 @@ def play(
 
     def report(now: float) -> None:
         if progress:
-            progress(now, max(now / scenario.duration, min(t.progress for t in run.world.trains.values())))
+            progress(
+                now, max(now / scenario.duration, min((t.progress for t in run.world.trains.values()), default=0.0))
+            )
 
     return run.run(report)

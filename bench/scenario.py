@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from bench.expectations import Expectation, ExpectTable, Seconds, read_expectations
+from bench.rig_file import Rigs, read_rigs
 from bench.world.script import Call, Fault, FaultKind, TrainScript
 from railway.files import Document, Name, Place, Table, read_toml, suggest
 from railway.journey import Facing
@@ -88,6 +89,7 @@ class _ScenarioFile(Table):
     fault: tuple[_Fault, ...] = ()
     action: tuple[dict[str, Any], ...] = ()
     expect: tuple[ExpectTable, ...] = ()
+    rig: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ class Scenario:
     stock_paths: dict[str, Path]
     faults: tuple[Fault, ...]
     expectations: tuple[Expectation, ...]
+    rigs: Rigs
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -124,6 +127,10 @@ def load_scenario(path: Path) -> Scenario:
     faults = tuple(_fault(document, ("fault", n), table, line, list(trains)) for n, table in enumerate(file.fault))
     expectations = read_expectations(document, file.expect, line, list(trains))
     _refuse_unbuilt(document, file)
+    rigs = read_rigs(document, file.rig, line, list(trains))
+    for n, fault in enumerate(faults):
+        if refusal := rigs.refusal(fault, line):
+            raise document.error(("fault", n), refusal)
     stock_paths = {table.id: document.beside(table.stock) for table in file.train if table.stock}
     return Scenario(
         path,
@@ -136,6 +143,7 @@ def load_scenario(path: Path) -> Scenario:
         stock_paths,
         faults,
         expectations,
+        rigs,
     )
 
 

@@ -15,7 +15,6 @@ from onboard.vital.cycle import Settings, TrainPlan
 from railway.events import Event
 from railway.signals import CYCLE
 from railway.units import TIME_EPSILON
-from railway.wiring import standard_wiring
 from wayside.logic.controller import WaysidePlan
 
 _WARM_UP = 60  # cycles before time 0, in which the controllers start
@@ -25,7 +24,9 @@ _PROGRESS_CYCLES = 200
 class Simulation:
     def __init__(self, scenario: Scenario, log: Log, settings: Settings | None = None) -> None:
         line = scenario.line
-        self.world = World(line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault)
+        self.world = World(
+            line, scenario.trains, scenario.rigs.wirings, scenario.faults, scenario.seed, log.event, self._host_fault
+        )
         self._scenario, self._log = scenario, log
         random = Random(f"{scenario.seed} nodes")
         keys = {(train.id, name): random.randbytes(32) for train in scenario.trains for name in line.controllers}
@@ -36,11 +37,9 @@ class Simulation:
             plan = TrainPlan(train.id, line, train.stock, scenario.routes[train.id], own, settings=settings)
             self.trains[train.id] = TrainNode(plan, self.world, random)
         self.waysides: dict[str, WaysideNode] = {}
-        for name, objects in line.controllers.items():
+        for name, wirings in scenario.rigs.wirings.items():
             own = {train.id: keys[train.id, name] for train in scenario.trains}
-            self.waysides[name] = WaysideNode(
-                WaysidePlan(name, line, standard_wiring(objects), own), self.world, random
-            )
+            self.waysides[name] = WaysideNode(WaysidePlan(name, line, wirings, own), self.world, random)
         self._nodes: dict[str, TrainNode | WaysideNode] = {**self.waysides, **self.trains}
         self._addresses = {name: f"127.0.{n // 250}.{n % 250 + 1}:1" for n, name in enumerate(self._nodes)}
         self._names = {address: name for name, address in self._addresses.items()}

@@ -17,6 +17,7 @@ _STYLES = {
     "emergency_brake": "bold red",
     "unavoidable": "yellow",
     "alarm": "yellow",
+    "assumed": "yellow",
     "fault": "magenta",
     "departed": "bold",
     "arrived": "bold",
@@ -36,8 +37,8 @@ def show_run(scenario: Scenario, out: Path | None, live: bool, everything: bool)
 
     def narrate(event: Event) -> None:
         kind = str(event["event"])
-        # Both ends report a link, and once is enough to read.
-        echo = kind == "link" and event["node"] in scenario.line.controllers
+        # Both ends report a link, and a missed tag has its alarm: once is enough to read.
+        echo = kind == "tag_missed" or (kind == "link" and event["node"] in scenario.line.controllers)
         if (everything or kind in _STYLES) and not echo:
             console.print(
                 Text.assemble((f"{_clock(float(event['t']))}  ", "dim"), (describe(event), _STYLES.get(kind, "")))
@@ -74,6 +75,10 @@ def _summarise(console: Console, scenario: Scenario, result: RunResult, live: bo
     )
     row("Time", f"{result.simulated_s:.0f} s{pace}")
     row("Commands", f"{len(result.select('command'))}, with {len(result.select('tag'))} tags read")
+    if weak := [f"{tag} ({read} of {passed})" for tag, (read, passed) in result.tag_rates.items() if read < passed]:
+        row("Tags missed", ", ".join(weak[:_MOST_LISTED]) + (", ..." if len(weak) > _MOST_LISTED else ""))
+    if assumed := dict.fromkeys(str(event["object"]) for event in result.select("assumed")):
+        row("Assumed", f"{', '.join(assumed)}: passed without detection")
     row("Alarms", str(len(result.select("alarm")) or "none"))
     for label, kind in (
         ("Emergency brakes", "emergency_brake"),

@@ -10,7 +10,7 @@ from bench import run_scenario
 from benchmarks import live
 
 _ERFTBAHN = Path(__file__).parents[2] / "shared/scenarios/erftbahn.toml"
-_PARTS = ("speed", "silence", "signals", "soak")
+_PARTS = ("speed", "silence", "signals", "memory", "soak")
 
 
 @click.command()
@@ -33,6 +33,9 @@ def main(parts: tuple[str, ...], trials: int, minutes: float, scenario: Path) ->
             for part in ("io", "A", "B"):
                 times = [1000 * t for t in live.strike(part, number, trials)]
                 held.append(_report(f"{number.name} of {part} to brake, ms", times, 0, limit))
+    if "memory" in parts:
+        for rig, sizes in live.memory().items():
+            held.append(_report(f"resident memory of {rig}, MB", sizes, 0, 130 if rig.startswith("onboard") else 50))
     if "soak" in parts:
         result = live.soak(60 * minutes)
         counts = {

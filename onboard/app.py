@@ -86,7 +86,9 @@ def _cycle(
 ) -> tuple[Inputs, Outputs]:
     frames, tags, reading = _bounded(radio.receive()), devices.reader.read(), devices.read()
     now = time.monotonic()
-    inputs = Inputs(now, reading, frames, tags, store.stored, devices.faults())
+    # A model has no watchdog, so a channel that could not stop it must not be left to be needed.
+    faults = devices.faults() + ((f"brake permit: {pair.fault}",) if pair.fault else ())
+    inputs = Inputs(now, reading, frames, tags, store.stored, faults)
     outputs = pair.cycle(inputs)
     devices.write(now, outputs, outputs.events)
     for address, data in outputs.datagrams:
@@ -94,7 +96,7 @@ def _cycle(
     if outputs.record:
         store.save(*outputs.record)
     console.report(now, outputs.events)
-    for part, device in (("brake permit", pair), ("radio", radio), ("state folder", store)):
+    for part, device in (("radio", radio), ("state folder", store)):
         console.watch(now, part, device)
     return inputs, outputs
 

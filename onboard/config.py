@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from hw.speed_table import SpeedTable, load_speed_table
 from msgspec import Meta, field
 
 from hw.drivers import VehicleSettings
 from hw.settings.can import CanSettings
 from hw.settings.dcc import DccVehicleSettings
 from hw.settings.reader import Trackside, TrainReader
+from hw.speed_table import SpeedTable, load_speed_table
 from onboard.automatic import Driving
 from onboard.config_devices import check_covered, check_vehicle, choose_reader
 from onboard.vital.cycle import Settings, TrainPlan

@@ -27,12 +27,12 @@ def check_vehicle(document: Document, place: Place, vehicle: VehicleSettings) ->
                 raise document.error((*place, key), f"pin {pin} is {purposes[pin]} already")
 
 
-def check_protocol(document: Document, place: Place, protocol: str, tags: Iterable[str]) -> None:
+def check_protocol(document: Document, place: Place, protocol: str, tags: Iterable[str], whose: str = "line") -> None:
     if protocol not in PROTOCOLS:
         raise document.error(place, f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS))
     for tag in tags:
         if not can_report(protocol, tag_code(tag)):
-            raise document.error(place, f'a reader of the kind "{protocol}" can never read the tag "{tag}"')
+            raise document.error(place, f'a reader of the kind "{protocol}" can never read the {whose}\'s tag "{tag}"')
 
 
 def choose_reader(
@@ -58,15 +58,12 @@ def check_covered(document: Document, trackside: Trackside, routes: Iterable[Rou
 
 
 def _check_trackside(document: Document, trackside: Trackside, line: Line) -> None:
-    known, taken, ports = {tag_code(tag.id) for tag in line.tags}, set(), set()
+    known, taken = {tag_code(tag.id) for tag in line.tags}, set()
     for n, reader in enumerate(trackside.reader):
         place = ("trackside", "reader", n)
-        check_protocol(document, (*place, "protocol"), reader.protocol, [trackside.locomotive])
+        check_protocol(document, (*place, "protocol"), reader.protocol, [trackside.locomotive], "locomotive")
         if (reader.protocol == "merg") != bool(reader.tags) or bool(reader.tag) == bool(reader.tags):
             raise document.error(place, 'give `tag`, or for a merg concentrator `tags = { A = "...", B = "..." }`')
-        if reader.port in ports:
-            raise document.error((*place, "port"), "a reader above has this port")
-        ports.add(reader.port)
         if letter := next((letter for letter in reader.tags if letter not in _CONCENTRATOR_PORTS), None):
             raise document.error((*place, "tags"), f'"{letter}" is not a port; they are A to P')
         for tag in [reader.tag] if reader.tag else reader.tags.values():
@@ -75,6 +72,10 @@ def _check_trackside(document: Document, trackside: Trackside, line: Line) -> No
             if tag_code(tag) in taken:
                 raise document.error(place, f'another reader stands for the tag "{tag}"')
             taken.add(tag_code(tag))
+    from hw.trackside_readers import sharing_problem  # it brings pyserial, which only such a train needs here
+
+    if problem := sharing_problem(trackside):
+        raise document.error(("trackside",), problem)
 
 
 def _offsets(document: Document, table: str, reader: TrainReader | Trackside, length: float) -> tuple[float, float]:

@@ -6,6 +6,7 @@ _SENTENCES = {
     "departed": "{train} leaves {stop}",
     "arrived": "{train} arrives at {stop}",
     "tag": "{train} reads tag {id}",
+    "tag_missed": "{train} has passed tag {id} unread",
     "link": "{node}: link to {peer} is {state}",
     "command": "{train} commands {object} {want}",
     "object": "{object} is {state}",

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from hw.drivers import BoardSettings
 from hw.settings.dcc import DccBoardSettings
 from hw.settings.gpio import GpioBoardSettings
-from hw.settings.modbus import ModbusSettings, ModbusTcpSettings
+from hw.settings.modbus import ModbusRtuSettings, ModbusSettings, ModbusTcpSettings
 from railway.board import FORMAT, Board, BoardFile, load_board
 from railway.files import Document, Name, Place, Table, read_toml, suggest
 from railway.line import Crossing, Switch
@@ -132,7 +133,11 @@ def _check_devices(document: Document, file: _WaysideFile, coils: list[_Use], in
         raise document.error((table, "board"), "an R421A08 has no inputs; give them another device in [contacts]")
     port = getattr(relays, "port", None)
     if file.contacts and isinstance(port, str) and "://" not in port and port == getattr(contacts, "port", None):
-        raise document.error(("contacts", "port"), "[relays] has this port, and each needs its own")
+        on_bus = isinstance(relays, ModbusRtuSettings) and isinstance(contacts, ModbusRtuSettings)
+        if not on_bus or replace(contacts, unit=0, board="coils") != replace(relays, unit=0, board="coils"):
+            raise document.error(("contacts", "port"), "[relays] has this port; only Modbus boards set alike share one")
+        if getattr(relays, "unit", None) == getattr(contacts, "unit", None):
+            raise document.error(("contacts", "unit"), "[relays] has this unit, and each needs its own")
     register = isinstance(relays, ModbusSettings) and relays.board == "r421a08"
     most = _PINS if isinstance(relays, GpioBoardSettings) else _REGISTER_RELAYS if register else None
     _check_numbers(document, "coil", coils, most)

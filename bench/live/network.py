@@ -23,6 +23,7 @@ class Network:
     def __init__(self, nodes: Sequence[str], air: Air) -> None:
         self.delivered: dict[tuple[str, str], float] = {}  # when each sender last reached each receiver
         self._air = air
+        self._real: dict[str, tuple[tuple[str, int], dict[str, socket.socket]]] = {}  # its address, and each peer's end
         self._loop = asyncio.get_running_loop()
         for attempt in range(_TRIES):
             with ExitStack() as stack:
@@ -36,8 +37,21 @@ class Network:
                 break
         self._names = {address: name for name, address in self.addresses.items()}
         for name, end in ((None, self._broadcasts), *self._ends.items()):
-            self._loop.add_reader(end, self._relay, end, name)
-            self._stack.callback(self._loop.remove_reader, end)
+            self._watch(end, self._names, name)
+
+    def join(self, name: str, via: str, address: tuple[str, int], calls: Sequence[tuple[str, int]]) -> None:
+        """Put a real node on the air. Each of its peers gets a port on `via`; its calls arrive at `calls`."""
+
+        def bind(own: tuple[str, int], addressee: str | None) -> socket.socket:
+            end = self._stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, addressee is None)
+            end.bind(own)
+            self._watch(end, {address[0]: name}, addressee)
+            return end
+
+        self._real[name] = address, {peer: bind((via, 0), peer) for peer in self.addresses if peer != name}
+        for own in calls:
+            bind(own, None)
 
     def flush(self) -> None:
         """Deliver what a stall that has ended held back."""
@@ -46,8 +60,9 @@ class Network:
 
     def deliver(self, frame: Frame) -> None:
         now = time.monotonic()
+        address, ends = self._real.get(frame.receiver) or ((self.addresses[frame.receiver], self.node_port), self._ends)
         try:
-            self._ends[frame.sender].sendto(frame.data, (self.addresses[frame.receiver], self.node_port))
+            ends[frame.sender].sendto(frame.data, address)
         except OSError:
             return  # lost, as on any radio
         self.delivered[frame.sender, frame.receiver] = now
@@ -75,13 +90,17 @@ class Network:
         for address in (BROADCAST, *self.addresses.values()):
             bind(address, self.node_port).close()
 
-    def _relay(self, end: socket.socket, addressee: str | None) -> None:
+    def _watch(self, end: socket.socket, senders: dict[str, str], addressee: str | None) -> None:
+        self._loop.add_reader(end, self._relay, end, senders, addressee)
+        self._stack.callback(self._loop.remove_reader, end)
+
+    def _relay(self, end: socket.socket, senders: dict[str, str], addressee: str | None) -> None:
         for _ in range(64):
             try:
                 data, (address, _) = end.recvfrom(65535)
             except OSError:
                 return
-            if (sender := self._names.get(address)) is None:
+            if (sender := senders.get(address)) is None:
                 continue
             for receiver in self.addresses if addressee is None else (addressee,):
                 if receiver != sender and (frame := self._air.carry(Frame(sender, receiver, data))):

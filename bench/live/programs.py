@@ -10,13 +10,14 @@ import subprocess
 import sys
 import sysconfig
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from bench.world.script import Fault
 from railway.events import Event, alarm
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_STOP_TIME = 3.0
 _RESTART_PAUSE = 1.0  # after an exit that no fault of ours caused
 _SIGNALS = {"channel_crash": signal.SIGKILL, "channel_freeze": signal.SIGSTOP, "channel_diverge": signal.SIGUSR1}
 
@@ -28,16 +29,25 @@ def adopt_orphans(adopt: bool) -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, int(adopt), 0, 0, 0)
 
 
+def command_for(package: str, config: Path) -> list[str]:
+    script = Path(sysconfig.get_path("scripts")) / f"branchline-{package}"
+    program = [str(script)] if script.exists() else ["-m", f"{package}.cli"]
+    return [sys.executable, "-P", *program, str(config), "--json", "--trace"]
+
+
 class Program:
     """It is started again whenever it is down and no fault holds it so, as a service manager would."""
 
-    def __init__(self, name: str, package: str, config: Path, report: Callable[[float, Event], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        report: Callable[[float, Event], None],
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         self.name = name
         self.pids: dict[str, int] = {}  # "io", and "A" and "B" for a train, once it has started
-        self.complaints: list[str] = []  # its last lines on standard error
-        script = Path(sysconfig.get_path("scripts")) / f"branchline-{package}"
-        program = [str(script)] if script.exists() else ["-m", f"{package}.cli"]
-        self._command = [sys.executable, "-P", *program, str(config), "--json"]
+        self._command, self._environment = command, {**os.environ, **(environment or {})}
         self._report = report
         self._loop = asyncio.get_running_loop()
         self._process: subprocess.Popen[bytes] | None = None
@@ -57,6 +67,7 @@ class Program:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
+            env=self._environment,
             start_new_session=True,
             preexec_fn=lambda: _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0),
         )
@@ -86,6 +97,16 @@ class Program:
             self.kill()
         if restart and self._process is None and not self._faults and time.monotonic() >= self._not_before:
             self.start()
+
+    def stop(self) -> None:
+        """Ask first, so that the program can leave its devices safe."""
+        if self._process is not None:
+            os.killpg(self._process.pid, signal.SIGCONT)
+            os.kill(self._process.pid, signal.SIGTERM)
+            deadline = time.monotonic() + _STOP_TIME
+            while not self._has_exited(self._process.pid) and time.monotonic() < deadline:
+                time.sleep(0.02)
+        self.kill()
 
     def kill(self) -> None:
         """End the program and all that it started, and wait until they are gone."""
@@ -144,6 +165,4 @@ class Program:
             self._strike()
 
     def _take_complaint(self, line: bytes) -> None:
-        text = line.decode(errors="replace")
-        self.complaints = [*self.complaints[-9:], text]
-        self._report(time.monotonic(), alarm(self.name, text))
+        self._report(time.monotonic(), alarm(self.name, line.decode(errors="replace")))

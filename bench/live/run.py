@@ -1,127 +1,108 @@
-"""Set a live run up, keep the world in step with the clock, and leave nothing behind."""
+"""Keep a live run's world in step with the clock, and leave nothing behind."""
 
 import asyncio
 import signal
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from bench.devices.relay_board import EmulatedRelayBoard
-from bench.devices.tag_reader import fits
-from bench.live.configs import Configs
-from bench.live.network import Network
-from bench.live.programs import Program, adopt_orphans
-from bench.live.rigs import TrainRig, WaysideRig
+from bench.live.programs import Program, command_for
+from bench.live.stage import Stage
 from bench.results import Log, RunResult
+from bench.rig_file import OBSERVER
 from bench.scenario import Scenario
 from bench.world.script import Fault
 from bench.world.world import World
 from railway.events import Event
 from railway.files import InputError
-from railway.line import tag_code
 from railway.units import TIME_EPSILON
 
 _STEP = 0.01
 _SENSOR_STEPS = 2  # the vehicle reports every 20 ms
 _TENDING_STEPS = 5
 _PROGRESS_STEPS = 25
-_START_TIME = 120.0
+_START_TIME = 60.0
 
 
 class LiveRun:
     def __init__(self, scenario: Scenario, log: Log) -> None:
-        self.world = World(scenario.line, scenario.trains, scenario.faults, scenario.seed, log.event, self._host_fault)
-        self.programs: dict[str, Program] = {}
-        self.trains: dict[str, TrainRig] = {}
-        self.waysides: dict[str, WaysideRig] = {}
+        rigs = scenario.rigs
+        self.world = World(
+            scenario.line,
+            [script for script in scenario.trains if script.id not in rigs.unseen],
+            rigs.wirings,
+            scenario.faults,
+            scenario.seed,
+            log.event,
+            self._host_fault,
+            carried={name for name, rig in rigs.trains.items() if rig.real or rig.vehicle.startswith("dcc")},
+            mirrored=rigs.real_waysides,
+        )
+        self.stage = Stage(scenario, self.world, self.launch, lambda event: self._node_event(time.monotonic(), event))
+        self.programs = self.stage.programs
         self.zero: float | None = None  # the monotonic clock at time 0
         self.stopping = False
         self._scenario, self._log = scenario, log
+        self._still_out = set(rigs.unseen)  # real trains that have not said that they are at their last call
+        self._arrivals: dict[str, int] = {}
         self._interrupted = False
         self._steps = 0
+
+    def launch(self, name: str, package: str, config: Path) -> Program:
+        return Program(name, command_for(package, config), self._node_event, self.stage.environment(name))
 
     def run(self, progress: Callable[[float], None] | None = None) -> RunResult:
         """`progress` is called every quarter of a second, from time 0 on."""
         began = time.perf_counter()
         asyncio.run(self._run(progress))
-        return self._log.close(self.world.now, time.perf_counter() - began, self.world.finished, self._interrupted)
+        finished = self.world.finished and not self._still_out
+        return self._log.close(self.world.now, time.perf_counter() - began, finished, self._interrupted)
 
     async def _run(self, progress: Callable[[float], None] | None) -> None:
         with ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():
                 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                     stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
-            await self._build(stack)
-            await self._warm_up()
+            await self.stage.build(stack)
+            # Trains go last: the rush of other programs starting could make a running pair late.
+            for nodes in (self._scenario.line.controllers, self._scenario.rigs.trains):
+                await self._warm_up(list(nodes))
             if not self.stopping:
                 await self._play(progress)
 
-    async def _build(self, stack: ExitStack) -> None:
-        scenario, line = self._scenario, self._scenario.line
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="branchline-")))
-        self.network = Network([*self.world.trains, *line.controllers], self.world.air)
-        stack.callback(self.network.close)
-        configs = Configs(scenario, self.network, folder)
-        protocol = "id12" if all(fits("id12", tag_code(tag.id)) for tag in line.tags) else "text"
-        if misfit := next((tag.id for tag in line.tags if not fits(protocol, tag_code(tag.id))), None):
-            raise InputError(f"{scenario.line_path}: tag {misfit!r}: no reader can send this id")
-        for name, objects in line.controllers.items():
-            board = await EmulatedRelayBoard.start(self.network.addresses[name], 1 + 4 * len(objects), 2 * len(objects))
-            stack.callback(board.close)
-            self.waysides[name] = WaysideRig(name, self.world, board)
-            self.programs[name] = Program(name, "wayside", configs.wayside(name, board.port), self._node_event)
-        for script in scenario.trains:
-            rig = self.trains[script.id] = TrainRig(script.id, self.world, protocol)
-            stack.callback(rig.close)
-            config = configs.train(script, protocol, rig.reader.port, rig.vehicle.ports)
-            self.programs[script.id] = Program(script.id, "onboard", config, self._node_event)
-        adopt_orphans(True)
-        stack.callback(adopt_orphans, False)
-        for program in self.programs.values():
-            stack.callback(program.kill)
-
-    async def _warm_up(self) -> None:
-        """Trains go last: the rush of other programs starting could make a running pair late."""
-        deadline = time.monotonic() + _START_TIME
-        for name in self.waysides:
-            self.programs[name].start()
-        await self._warm_until(lambda: all(rig.supplied for rig in self.waysides.values()), deadline)
-        for name in self.trains:
-            self.programs[name].start()
-        await self._warm_until(lambda: all(train.permitted for train in self.world.trains.values()), deadline)
-
-    async def _warm_until(self, ready: Callable[[], bool], deadline: float) -> None:
-        started = [program for program in self.programs.values() if program.running]
-        last = time.monotonic()
-        while not self.stopping and not ready():
+    async def _warm_up(self, nodes: list[str]) -> None:
+        programs = [] if self.stopping else [self.programs[name] for name in nodes if name in self.programs]
+        for program in programs:
+            program.start()
+        last = began = time.monotonic()
+        while not self.stopping and (late := next((name for name in nodes if not self.stage.ready(name)), None)):
             await asyncio.sleep(_SENSOR_STEPS * _STEP)
             now = time.monotonic()
             self.world.warm_up(now - last)
             last = now
-            self._listen()
-            for rig in self.trains.values():
-                rig.speak(sensors=True)
-            for program in started:
+            self.stage.listen()
+            self.stage.speak(sensors=True)
+            for program in programs:
                 program.tend(restart=False)
                 if not program.running:
-                    raise InputError(
-                        f"{self._scenario.path}: {program.name} did not start: {self._last_words(program)}"
-                    )
-            if now > deadline:
-                raise InputError(f"{self._scenario.path}: the boards were not ready after {_START_TIME:g} s")
+                    raise self._not_started(program.name, "did not start")
+            if now - began > _START_TIME:
+                raise self._not_started(late, f"was not ready after {_START_TIME:g} s")
 
-    def _last_words(self, program: Program) -> str:
-        said = [event for event in self._log.events if program.name in (event.get("node"), event.get("train"))]
-        return str(said[-1].get("text", "it gave no reason")) if said else "it gave no reason"
+    def _not_started(self, name: str, what: str) -> InputError:
+        said = [event for event in self._log.events if name in (event.get("node"), event.get("train"))]
+        why = self.stage.trouble(name) or next((event["text"] for event in said[::-1] if "text" in event), None)
+        return InputError(f"{self._scenario.path}: {name} {what}: {why or 'it gave no reason'}")
 
     async def _play(self, progress: Callable[[float], None] | None) -> None:
         world, self.zero = self.world, time.monotonic()
         world.start()
         self._log.sample(0.0, world.trains.values())
-        while not (self.stopping or world.over or world.now >= self._scenario.duration - TIME_EPSILON):
+        while not self.stopping and world.now < self._scenario.duration - TIME_EPSILON:
+            if world.over and not self._still_out:
+                return
             await asyncio.sleep(max(0.0, self.zero + (self._steps + 1) * _STEP - time.monotonic()))
             self._steps += 1
             now = self._steps * _STEP
@@ -129,13 +110,11 @@ class LiveRun:
             # what has arrived since belongs to the present, not to the steps that were missed.
             present = self.zero + now + _STEP > time.monotonic()
             if present or self._steps % _PROGRESS_STEPS == 0:
-                self._listen()
+                self.stage.listen()
             world.advance(now)
             world.sensed.clear()
             world.monitor.step(now)
-            self.network.flush()
-            for rig in self.trains.values():
-                rig.speak(sensors=self._steps % _SENSOR_STEPS == 0)
+            self.stage.speak(sensors=self._steps % _SENSOR_STEPS == 0)
             self._log.sample(now, world.trains.values())
             if self._steps % _TENDING_STEPS == 0:
                 for program in self.programs.values():
@@ -143,14 +122,19 @@ class LiveRun:
             if progress and self._steps % _PROGRESS_STEPS == 0:
                 progress(now)
 
-    def _listen(self) -> None:
-        for train in self.trains.values():
-            train.listen()
-        now = time.monotonic()
-        for wayside in self.waysides.values():
-            wayside.exchange(now)
-
     def _node_event(self, at: float, event: Event) -> None:
+        kind, train = event["event"], str(event.get("train"))
+        if kind == "trace":
+            self.stage.trace(at, event)
+            return
+        if kind == "link" and event["peer"] == OBSERVER and OBSERVER not in self._scenario.rigs.trains:
+            return
+        if kind in ("departed", "arrived") and train in self.world.trains:
+            return  # the world knows better than the automatic driver
+        if kind == "arrived":
+            self._arrivals[train] = self._arrivals.get(train, 0) + 1
+            if self._arrivals[train] == next(len(s.calls) for s in self._scenario.trains if s.id == train):
+                self._still_out.discard(train)
         self._log.event(0.0 if self.zero is None else at - self.zero, event)
 
     def _host_fault(self, fault: Fault, begins: bool) -> None:

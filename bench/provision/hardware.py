@@ -58,9 +58,11 @@ class Hardware:
     gpio_libraries: set[str] = field(default_factory=set)
     uart: bool = False
     notes: list[str] = field(default_factory=list)
+    _permits: bool = False
     _overlays: list[str] = field(default_factory=list)
     _levels: list[str] = field(default_factory=list)
     _rules: dict[str, str] = field(default_factory=dict)
+    _groups: dict[str, Place] = field(default_factory=dict)
     _ports: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -77,7 +79,11 @@ class Hardware:
 
     def boot_lines(self) -> str:
         levels = ["# Relays off and no brake permit, from the first seconds of the boot.", *self._levels]
-        return "\n".join(["[all]", system_file("boot.txt").strip(), *self._overlays, *levels * bool(self._levels), ""])
+        # A permit pin that fell when its process died would be one more permit.
+        release = [] if self._permits else ["# A dead process's pins become inputs again.", "dtparam=strict_gpiod"]
+        return "\n".join(
+            ["[all]", system_file("boot.txt").strip(), *release, *self._overlays, *levels * bool(self._levels), ""]
+        )
 
     def udev_rules(self) -> str:
         rules = [f'SUBSYSTEM=="tty", {match}, SYMLINK+="branchline/{name}"' for name, match in self._rules.items()]
@@ -104,6 +110,7 @@ class Hardware:
                     f"{board.id}: it does not start until it has a speed table; on the Pi, run `{command}`"
                 )
         elif isinstance(vehicle, GpioVehicleSettings):
+            self._permits = True
             for key, pin in vehicle.pins():
                 self._pin(board, ("vehicle", key), pin, f"button {key}" if key in vehicle.buttons else key)
                 if key.startswith("permit"):
@@ -168,7 +175,9 @@ class Hardware:
         if port.startswith(_LINKS) and port.removeprefix(_LINKS) not in self._rules:
             raise board.error(place, f"nothing makes {port}; describe the adapter in [board.usb]")
         name = model.uart_ports[0] if port in model.uart_ports else port
-        if name in self._ports and "://" not in port:
+        # Who may share a bus within one of these groups is for the board's own configuration to judge.
+        group = (board.id, "relays" if place[0] == "contacts" else place[0])
+        if self._groups.setdefault(name, group) != group and "://" not in port:
             mend = "give each its own port, or reach a shared command station by socket://HOST:2560"
             raise board.error(place, f"{port} is taken by the {self._ports[name]}; {mend}")
         self._ports[name] = f'{purpose} of "{board.id}"'

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from bench.world.lineside import Barrier, PointMachine
+from bench.world.lineside import Machine
 from bench.world.train import Train
 from railway.events import Event
 from railway.journey import Halt
@@ -23,9 +23,7 @@ _WAIT_BEFORE_ON_SIGHT = 10.0
 
 
 class Driver:
-    def __init__(
-        self, train: Train, machines: Mapping[str, PointMachine | Barrier], report: Callable[[Event], None]
-    ) -> None:
+    def __init__(self, train: Train, machines: Mapping[str, Machine], report: Callable[[Event], None]) -> None:
         self.arrived = False  # at the last call
         self._train, self._script, self._report = train, train.script, report
         self._runs = train.script.journey.runs

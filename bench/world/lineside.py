@@ -1,12 +1,14 @@
 """Point machines and barriers. They obey their relays, whatever is standing on them."""
 
 from collections.abc import Sequence, Set
+from typing import TypeAlias
 
 from bench.world.faults import Faults
 from railway.line import Crossing, Switch
 from railway.wiring import CrossingWiring, SwitchWiring
 
 _ARRIVED = 1 - 1e-9
+_BURN_TIME = 2.0  # that a solenoid survives
 
 
 class PointMachine:
@@ -17,7 +19,8 @@ class PointMachine:
         self.indicated = False
         self._speed = 1 / switch.throw_time
         self._faults = faults
-        self._direction = 0
+        self._direction = self._energised = 0
+        self._hot_for = 0.0
         self._stuck = False
 
     @property
@@ -26,18 +29,32 @@ class PointMachine:
 
     @property
     def busy(self) -> bool:
-        return self._direction != 0 and self.travel != (self._direction > 0)
+        return (self._direction != 0 and self.travel != (self._direction > 0)) or self._heating
+
+    @property
+    def burnt(self) -> bool:
+        return self._hot_for >= _BURN_TIME
+
+    @property
+    def _heating(self) -> bool:
+        return self.wiring.pulsed and self._energised != 0 and not self.burnt
 
     def drive(self, coils: Set[int]) -> None:
         direction = (self.wiring.drive_reverse in coils) - (self.wiring.drive_normal in coils)
-        if direction and direction != self._direction:
+        if direction and direction != self._energised:
             self._stuck = self._faults.use("object_stuck", self.id)
-        self._direction = direction
+        self._energised = direction
+        # A pulse snaps the blades over a spring, which finishes the throw.
+        if direction or not self.wiring.pulsed or self._stuck:
+            self._direction = direction
+        if not (direction or self.burnt):
+            self._hot_for = 0.0
         self.indicated = self.wiring.indicate_normal in coils or self.wiring.indicate_reverse in coils
 
     def advance(self, interval: float) -> None:
         self._stuck = self._stuck and bool(self._faults.on("object_stuck", self.id))
-        if not self._stuck:
+        self._hot_for += interval * self._heating
+        if not (self._stuck or self.burnt):
             self.travel = _bounded(self.travel + self._direction * self._speed * interval)
 
     def contact(self) -> int | None:
@@ -85,10 +102,40 @@ class Barrier:
         return {0.0: self.wiring.detect_open, 1.0: self.wiring.detect_closed}.get(self.travel)
 
 
+class Mirror:
+    """A real object. All that the world knows of it is what its controller detects."""
+
+    busy = False
+
+    def __init__(self, name: str, is_switch: bool) -> None:
+        self.id = name
+        self.state = "normal" if is_switch else "open"
+        self.travel = 0.0
+
+    def show(self, detected: str) -> None:
+        if detected == "moving" and self.state not in ("normal", "reverse", "moving"):
+            self.state = {"open": "closing", "closed": "opening"}.get(self.state, self.state)
+        elif detected != "unknown":
+            self.state = detected
+        self.travel = float(self.state == "reverse")
+
+    def drive(self, coils: Set[int]) -> None:
+        """Its relays are real."""
+
+    def advance(self, interval: float) -> None:
+        """It moves by itself."""
+
+    def contact(self) -> None:
+        """Its contacts are real."""
+
+
+Machine: TypeAlias = PointMachine | Barrier | Mirror
+
+
 class Cabinet:
     """The objects wired to one controller."""
 
-    def __init__(self, machines: Sequence[PointMachine | Barrier], faults: Faults) -> None:
+    def __init__(self, machines: Sequence[Machine], faults: Faults) -> None:
         self.machines = machines
         self.coils: Set[int] | None = None
         self.contacts: frozenset[int] = frozenset()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
-from bench.world.lineside import Barrier, PointMachine
+from bench.world.lineside import Machine
 from bench.world.trail import Span
 from bench.world.train import Move, Train
 from railway.events import Event
@@ -59,7 +59,7 @@ class Monitor:
         self,
         line: Line,
         trains: Sequence[Train],
-        machines: Mapping[str, PointMachine | Barrier],
+        machines: Mapping[str, Machine],
         report: Callable[[Event], None],
     ) -> None:
         self.undetected: dict[str, float] = {}  # objects whose contacts have failed, and since when
@@ -97,6 +97,9 @@ class Monitor:
             self._locked.add(switch)
         elif switch not in self.undetected:
             self._locked.discard(switch)
+
+    def burnt(self, switch: str) -> None:
+        self._episode(True, "I", f"the coil of {switch} was held on until it burnt")
 
     def object_changed(self, name: str, before: str) -> None:
         for train in self._trains:

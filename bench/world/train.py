@@ -44,10 +44,11 @@ class Train:
         # From faults.
         self.stop_button = False
         self.tacho_factor: float | None = None
+        self.wear = 1 + random.uniform(-_WHEEL_ERROR, _WHEEL_ERROR)
+        self.imposed: float | None = None  # a speed towards end A, for a train that our physics does not move
         self._line, self._random = line, random
         self._origin = 0.0  # the place on the present run's path is `_origin + heading * front`
         self._parted: Dynamics | None = None
-        self._wheel = 1 + random.uniform(-_WHEEL_ERROR, _WHEEL_ERROR)
         self._bias = random.uniform(-_BIAS, _BIAS)
         self._clock = self._counted = self._gained = 0.0
         self.slope = self._slope()
@@ -113,11 +114,14 @@ class Train:
         dynamics.service.advance(interval, self.service_demanded, self.lever)
         cut = not self.permitted or self.demand is None or self.demand.traction_cut
         pull = -self.heading if self.setting_back else self.heading
-        distance = dynamics.advance(interval, 0.0 if cut else self.throttle, pull, self.slope)
+        if self.imposed is None:
+            distance = dynamics.advance(interval, 0.0 if cut else self.throttle, pull, self.slope)
+        else:
+            dynamics.speed, distance = self.imposed, self.imposed * interval
         move = self._move(distance, interval, lies_reverse) if distance or self._parted else None
         self._clock += interval
         if move:
-            self._counted += move.distance * (self._wheel if self.tacho_factor is None else self.tacho_factor)
+            self._counted += move.distance * (self.wear if self.tacho_factor is None else self.tacho_factor)
         error = self._bias + _NOISE * (2 * self._random.random() - 1)
         self._gained += dynamics.speed - before + (GRAVITY * self.slope + error) * interval
         if move:

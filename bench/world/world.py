@@ -1,19 +1,20 @@
 """Trains, objects, tags and air together, a step at a time. Simulated and live runs use the same one."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from random import Random
 
 from bench.world.air import Air
 from bench.world.driver import Driver
 from bench.world.faults import Faults
-from bench.world.lineside import Barrier, Cabinet, PointMachine
+from bench.world.lineside import Barrier, Cabinet, Machine, Mirror, PointMachine
 from bench.world.monitor import Monitor
+from bench.world.onlooker import Onlooker
 from bench.world.script import HOST_FAULTS, Fault, TrainScript
 from bench.world.train import Move, Train
 from railway.events import Event
 from railway.line import Line, Switch
-from railway.wiring import SwitchWiring, standard_wiring
+from railway.wiring import SwitchWiring, Wiring
 
 _SETTLING = (3.0, 30.0)  # after the last arrival: at least, and at most while barriers still move
 _PLACING_ERROR = 6.0
@@ -24,24 +25,33 @@ class World:
         self,
         line: Line,
         scripts: Sequence[TrainScript],
+        wirings: Mapping[str, Sequence[Wiring]],
         faults: Sequence[Fault],
         seed: int,
         log: Callable[[float, Event], None],
         host_fault: Callable[[Fault, bool], None],
+        carried: Collection[str] = (),
+        mirrored: Collection[str] = (),
     ) -> None:
+        """`carried` trains are moved by the host, and the objects of `mirrored` controllers are real."""
         self.now = 0.0
         self.faults = Faults(faults, self._fault_changed)
         self.air = Air(self.faults, Random(f"{seed} air"))
         self.trains = {script.id: Train(script, line, Random(f"{seed} train {script.id}")) for script in scripts}
-        self.machines: dict[str, PointMachine | Barrier] = {}
-        self.drivers = {name: Driver(train, self.machines, self._report) for name, train in self.trains.items()}
+        self.machines: dict[str, Machine] = {}
+        self.drivers = {
+            name: Onlooker(train, self._report) if name in carried else Driver(train, self.machines, self._report)
+            for name, train in self.trains.items()
+        }
         self.tags_read: dict[str, list[tuple[float, str]]] = {name: [] for name in self.trains}
         self.sensed: list[str] = []  # controllers whose contacts have changed, for the host to take
         self._line, self._log, self._host_fault = line, log, host_fault
         self._tag_places = {track: [tag.at for tag in tags] for track, tags in line.tags_on.items()}
-        for objects in line.controllers.values():
-            for wiring in standard_wiring(objects):
-                if isinstance(wiring, SwitchWiring):
+        for controller, wired in wirings.items():
+            for wiring in wired:
+                if controller in mirrored:
+                    self.machines[wiring.id] = Mirror(wiring.id, wiring.id in line.switches)
+                elif isinstance(wiring, SwitchWiring):
                     self.machines[wiring.id] = PointMachine(line.switches[wiring.id], wiring, self.faults)
                 else:
                     self.machines[wiring.id] = Barrier(line.crossings[wiring.id], wiring, self.faults)
@@ -87,6 +97,17 @@ class World:
             if self._started:
                 self._drive(controller)
 
+    def mirror(self, controller: str, name: str, detected: str, held: bool) -> None:
+        machine = self.machines[name]
+        assert isinstance(machine, Mirror)
+        machine.show(detected)
+        if detected == "unknown":
+            self.monitor.undetected.setdefault(name, self.now)
+        else:
+            self.monitor.undetected.pop(name, None)
+        self.monitor.indicator(name, held)
+        self._note_states(controller)
+
     def _drive(self, controller: str) -> None:
         cabinet = self._busy[controller] = self.cabinets[controller]
         for machine in cabinet.machines:
@@ -101,6 +122,8 @@ class World:
         for name, cabinet in list(self._busy.items()):
             for machine in cabinet.machines:
                 machine.advance(interval)
+                if isinstance(machine, PointMachine) and machine.burnt:
+                    self.monitor.burnt(machine.id)
             self._note_states(name)
             if not any(machine.busy for machine in cabinet.machines):
                 del self._busy[name]

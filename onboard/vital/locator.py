@@ -1,6 +1,7 @@
 """Place and speed for the rest of the logic, from odometry and tags together, and what to assume when they fail."""
 
 import math
+from collections import Counter
 
 from onboard.vital.cycle import Cause, Inputs, TrainPlan
 from onboard.vital.odometry import Odometer
@@ -34,6 +35,8 @@ class Locator:
         self._blind_cause = _LOST
         self._scale = Scale(plan.settings.bound)
         self._stranger = ""
+        self._reads: Counter[str] = Counter()
+        self._misses: Counter[str] = Counter()
         self._may_roll_for = 0.0
         self._booted: float | None = None
 
@@ -165,6 +168,7 @@ class Locator:
         if result is Read.REPEAT:
             return
         events.append({"event": "tag", "train": name, "id": tag})
+        self._reads[tag] += 1
         if result is Read.FIX:
             self.cap = math.inf
             if position.newly_missed:
@@ -185,7 +189,11 @@ class Locator:
 
     def _report_missed(self, causes: list[Cause], events: list[Event]) -> None:
         position = self.position
-        events += [alarm(self._plan.name, f"missed tag {tag}") for tag in position.newly_missed]
+        for tag in position.newly_missed:
+            self._misses[tag] += 1
+            rate = f"it has been read on {self._reads[tag]} of {self._reads[tag] + self._misses[tag]} passes"
+            events.append({"event": "tag_missed", "train": self._plan.name, "id": tag})
+            events.append(alarm(self._plan.name, f"missed tag {tag}; {rate}"))
         position.newly_missed.clear()
         if position.missed >= MISSED_LIMIT:
             causes.append(Cause("tags_missed", "three tags in a row were missed; check the tag reader"))

@@ -20,6 +20,11 @@ class VehicleWatch:
         self._test = () if settings.model else _TEST
         self._testing_since: float | None = None
         self._tested = "A"
+        self._unasked = (
+            "the locomotive was stopped by another throttle or by the command station"
+            if settings.model
+            else "the vehicle braked on its own: a brake permit is not arriving"
+        )
         self._permit = False
         self._since = math.inf
         self._followed = False
@@ -41,7 +46,7 @@ class VehicleWatch:
         late = reading.at - self._since >= _ANSWER_TIME
         if not follows and permit and (late or self._followed):
             # Without this the brake would come off again by itself as soon as the permits got through.
-            causes.append(Cause("device_fault", "the vehicle braked on its own: a brake permit is not arriving"))
+            causes.append(Cause("device_fault", self._unasked))
         if not follows and not permit and late and self._testing_since is None and not self.brake_failure:
             self.brake_failure = Cause("device_fault", "the emergency brake does not apply; check its wiring")
         self._followed = self._followed or follows
@@ -49,7 +54,8 @@ class VehicleWatch:
     def test_brake(self, reading: VehicleReading | None, standing: bool) -> None:
         """A welded watchdog relay shows only when the other channel permits alone. Never try that on the move."""
         self.alone = None
-        if reading is None or not standing or self.brake_failure:
+        # The stop button may be wired to hold the brake on by itself, which would hide the weld.
+        if reading is None or not standing or self.brake_failure or reading.stop_button or not reading.stop_circuit_ok:
             self._testing_since = None
         elif self._testing_since is None:
             self._testing_since = reading.at if reading.brake_applied else None

@@ -47,7 +47,8 @@ def test_each_pi_gets_its_own_uart_and_safe_pins(tmp_path, pi):
     out, _ = made(tmp_path, train(), *WAYSIDES, pi=pi)
     lines = boot(out / "T1")
     assert ("dtoverlay=uart0-pi5" in lines, "dtoverlay=disable-bt" in lines) == (pi == "5", pi != "5")
-    assert {"dtparam=strict_gpiod", "dtparam=watchdog=on", "gpio=17=op,dl,pd", "gpio=23=op,dh,pu"} <= set(lines)
+    assert ("dtparam=strict_gpiod" in lines, "dtparam=strict_gpiod" in boot(out / "WP")) == (False, True)
+    assert {"dtparam=watchdog=on", "gpio=17=op,dl,pd", "gpio=23=op,dh,pu"} <= set(lines)
     assert not [text for text in boot(out / "WP") if text.startswith(("dtoverlay", "gpio"))]
     assert "| GPIO 27 (pin 13) | permit_b" in (out / "T1/WIRING.md").read_text()
 

@@ -81,7 +81,7 @@ def test_the_boot_partition_may_be_mounted_elsewhere(out, card, tmp_path):
     boot = (card / "boot/firmware").rename(tmp_path / "bootfs")
     assert "--boot" in install(out / "T1", card).stderr
     installed(out / "T1", card, "--boot", boot)
-    assert "strict_gpiod" in (boot / "config.txt").read_text()
+    assert "dtparam=watchdog=on" in (boot / "config.txt").read_text()
 
 
 @pytest.mark.parametrize("trouble", ["damaged", "leads out of", "half of a branchline block", "no etc folder"])

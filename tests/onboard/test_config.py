@@ -7,6 +7,7 @@ import pytest
 import tomli_w
 from click.testing import CliRunner
 
+from hw.speed_table import write_speed_table
 from onboard.cli import main
 from onboard.config import load_config
 from railway.files import InputError
@@ -120,3 +121,55 @@ def test_a_wrong_key_file_is_refused_without_showing_a_key(path, changes, messag
     with pytest.raises(InputError, match=message) as refusal:
         load_config(path)
     assert KEY[:12] not in str(refusal.value)
+
+
+MODEL = {"driver": "dcc-ex", "port": "loop://", "cab": 3, "speeds": "speeds.toml"}
+PINS = ["permit_a", "permit_b", "brake_readback", "service_release", "traction_enable", "tachometer", "direction"]
+GPIO = {"driver": "gpio", "stop_button": 20, "stop_circuit": 21, "integrity": 22} | {k: n for n, k in enumerate(PINS)}
+
+
+def test_a_model_takes_its_error_from_its_speed_table_and_needs_one_to_run(path):
+    assert load(path, vehicle=MODEL, odometry={}).plan.settings.model
+    result = CliRunner().invoke(main, [str(path), "--check"])
+    assert (result.exit_code, "branchline calibrate" in result.output) == (2, True)
+    write_speed_table(path.with_name("speeds.toml"), [(10, 2.0), (100, 25.0)], 0.18)
+    assert load_config(path).plan.settings.bound.relative == 0.18
+    with pytest.raises(InputError, match=r"less than the 0\.18 that speeds\.toml states"):
+        load(path, "odometry", relative_error=0.05)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"vehicle": GPIO, "odometry": {"metres_per_pulse": 0.01}}, "say `accelerometer = false`"),
+        ({"vehicle": GPIO | {"buttons": {"start": 1}}}, "pin 1 is permit_b already"),
+        ({"vehicle": MODEL}, "has a speed table instead"),
+        ({"driving": {"dwell": 3}}, "only a dcc-ex vehicle"),
+        ({"trackside": {"locomotive": "0011223344", "reader": [{"port": "loop://"}]}}, "give either"),
+    ],
+)
+def test_devices_that_do_not_go_together(path, changes, message):
+    with pytest.raises(InputError, match=message):
+        load(path, **changes)
+
+
+def test_readers_under_the_track_must_stand_for_every_tag_of_the_journey(path):
+    tags = [tag.id for tag in load_config(path).board.line.tags]
+    readers = [{"port": f"/dev/reader{n}", "tag": tag} for n, tag in enumerate(tags)]
+    file = tomllib.loads(path.read_text())
+    del file["reader"]
+    path.write_text(tomli_w.dumps(file))
+    assert len(load(path, trackside={"locomotive": "0011223344", "reader": readers}).reader.reader) == len(tags)
+    for wrong, message in [
+        (readers[:1], "no reader stands for the tag"),
+        ([readers[0], readers[0] | {"port": "/dev/other"}], "another reader stands for"),
+        ([readers[0] | {"tag": "nowhere"}], 'the line has no tag "nowhere"'),
+        ([readers[0] | {"protocol": "merg"}], "for a merg concentrator"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load(path, "trackside", reader=wrong)
+
+
+def test_a_button_for_a_controller_that_is_not_running(path):
+    result = CliRunner().invoke(main, [str(load(path, state="state").path), "--press", "start"])
+    assert (result.exit_code, "not running" in result.output) == (2, True)

@@ -11,46 +11,13 @@ from pathlib import Path
 
 import pytest
 
-from bench.live.run import LiveRun
-from bench.results import Log
-from bench.scenario import load_scenario
 from bench.world.air import Frame
 from bench.world.script import Fault
 from railway.signals import Mode
 from tests.kit import fault, line, write_scenario
+from tests.live_kit import NIMBLE, SHORT, play
 
 pytestmark = pytest.mark.live
-
-SHORT = line(
-    west={"length": 130},
-    P1={"throw_time": 1.5, "clearance": 15},
-    X1={"at": 95, "close_time": 2},
-    Alder={"at": [10, 50]},
-    Birch2={"at": [20, 60]},
-)
-NIMBLE = {"line": SHORT, "length": 12, "service_braking": 2, "emergency_braking": 2.5, "brake_delay": 0.3}
-
-
-def play(tmp_path, script, *faults, **keys):
-    """`script` is a generator that yields each condition to wait for. The run ends when it does."""
-    scenario = load_scenario(write_scenario(tmp_path, *faults, top={"duration": 90}, **NIMBLE | keys))
-    log = Log(scenario, None, None)
-    run = LiveRun(scenario, log)
-    run.train = run.world.trains["T1"]
-    run.brakes = lambda: [event["reason"] for event in log.events if event["event"] == "emergency_brake"]
-    run.after = lambda seconds: (lambda end: lambda: run.world.now >= end)(run.world.now + seconds)
-    steps, waiting = script(run), [lambda: True]
-
-    def progress(now):
-        if waiting[0] and waiting[0]():
-            waiting[0] = next(steps, None)
-            run.stopping = waiting[0] is None
-
-    result = run.run(progress)
-    assert waiting[0] is None, f"the run ended at line {steps.gi_frame.f_lineno}: {result.events[-8:]}"
-    assert not result.violations
-    assert not [event for event in result.select("alarm") if "Traceback" in event["text"]]
-    return result
 
 
 def command(*arguments, mark):
@@ -111,11 +78,11 @@ def test_the_brake_applies_and_stays_on_whichever_process_is_struck(tmp_path, pa
         strike = os.killpg if part == "all" else os.kill
         strike(pids.get(part, pids["io"]), number)
         yield lambda: not run.train.permitted
-        braked = run.trains["T1"].braked_at
+        braked = run.stage.vehicles["T1"].braked_at
         if number == signal.SIGSTOP and part in ("io", "all"):
             os.killpg(pids["io"], signal.SIGCONT)
         yield lambda: run.train.demand and run.train.demand.mode is Mode.TRIP
-        assert (run.train.permitted, run.trains["T1"].braked_at) == (False, braked)
+        assert (run.train.permitted, run.stage.vehicles["T1"].braked_at) == (False, braked)
         assert run.brakes() == ["restart" if number == signal.SIGKILL and part in ("io", "all") else "channel_fault"]
 
     play(tmp_path, script)
@@ -159,7 +126,7 @@ def test_a_struck_controller_s_crossing_closes_and_its_motor_stops(tmp_path, num
         yield lambda: crossing.state == "closed"
         travel = switch.travel
         yield run.after(1)
-        assert switch.wiring.drive_reverse in run.waysides["WP"].board.coils  # the board itself never lets go
+        assert switch.wiring.drive_reverse in run.stage.waysides["WP"].board.coils  # the board itself never lets go
         assert switch.travel == travel < 1
 
     play(tmp_path, script, line=slow)
@@ -171,10 +138,12 @@ def test_random_bytes_on_every_wire_crash_nothing_and_move_nothing(tmp_path):
     def script(run):
         pids = {name: dict(program.pids) for name, program in run.programs.items()}
         for _ in range(16):
-            run.trains["T1"].reader.inject(chance.randbytes(300))
-            run.trains["T1"].vehicle.inject(chance.randbytes(100))
+            run.stage.readers["T1"].device.inject(chance.randbytes(300))
+            run.stage.vehicles["T1"].device.inject(chance.randbytes(100))
             for sender, receiver in [("T1", "WX"), ("T1", "WP"), ("WX", "T1")] * 20:
-                run.network.deliver(Frame(sender, receiver, chance.randbytes(chance.choice([0, 1, 40, 90, 3000]))))
+                run.stage.network.deliver(
+                    Frame(sender, receiver, chance.randbytes(chance.choice([0, 1, 40, 90, 3000])))
+                )
             yield lambda: True
         yield run.after(1)
         assert pids == {name: program.pids for name, program in run.programs.items()}
@@ -184,11 +153,11 @@ def test_random_bytes_on_every_wire_crash_nothing_and_move_nothing(tmp_path):
     assert not result.select("object") + result.select("tag") + result.select("link") + result.select("driver")
 
 
-@pytest.mark.parametrize("device", ["tag reader", "vehicle"])
+@pytest.mark.parametrize("device", ["tag reader", "vehicle", "brake permit"])
 def test_an_unplugged_device_brakes_the_train_and_is_named(tmp_path, device):
     def script(run):
-        rig = run.trains["T1"]
-        wire = rig.reader.line if device == "tag reader" else rig.vehicle.adapters["io"].line
+        reader, vehicle = run.stage.readers["T1"].device, run.stage.vehicles["T1"].device
+        wire = reader.line if device == "tag reader" else vehicle.adapters["io" if device == "vehicle" else "B"].line
         yield lambda: run.train.speed > 0.5
         wire.unplug()
         yield lambda: run.brakes() and not run.train.permitted

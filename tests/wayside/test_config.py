@@ -14,6 +14,8 @@ from wayside.config import load_config
 EXAMPLES = Path(__file__).parents[2] / "firmware_cfg"
 EXAMPLE = tomllib.loads((EXAMPLES / "wayside.toml").read_text())
 (SWITCH,), (CROSSING,), RELAYS = EXAMPLE["switch"], EXAMPLE["crossing"], EXAMPLE["relays"]
+BLIND = {key: value for key, value in SWITCH.items() if not key.startswith("detect")}
+RTU = {"driver": "modbus-rtu", "port": "/dev/relays"}
 
 
 @pytest.fixture
@@ -42,9 +44,9 @@ def test_a_train_s_configuration_ends_with_status_2():
     assert "it has no [wayside] table" in result.output
 
 
-def test_the_board_is_used_up_to_the_highest_terminal(path):
+def test_the_terminals_in_use(path):
     config = load(path, switch=[SWITCH | {"detect_reverse": 11}])
-    assert (config.coils, config.inputs) == (8, 12)
+    assert (config.coils, config.inputs) == (set(range(8)), {0, 2, 3, 11})
 
 
 def test_peers_are_reached_at_the_peer_port(path):
@@ -67,16 +69,42 @@ def test_any_other_host_is_refused(path, host):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"wayside": {"id": "W2"}, "keys": "W2.keys.toml"}, 'no object of the line has the controller "W2"'),
+        (
+            {"wayside": {"id": "W2", "heartbeat": 0}, "keys": "W2.keys.toml"},
+            'no object of the line has the controller "W2"',
+        ),
         ({"crossing": []}, r'gives "X1" to this controller; add a \[\[crossing\]\]'),
         ({"switch": [SWITCH, SWITCH]}, "wired twice"),
         ({"switch": [SWITCH | {"id": "X1"}]}, "no switch of this id"),
         ({"switch": [SWITCH | {"drive_normal": 0}]}, "coil 0 is the heartbeat already"),
         ({"switch": [SWITCH | {"drive_normal": -1}]}, "drive_normal: expected"),
         ({"crossing": [CROSSING | {"detect_open": 1}]}, "input 1 is detect_reverse of P1 already"),
-        ({"relays": RELAYS | {"driver": "gpio"}}, "choose from modbus-tcp"),
+        ({"relays": RELAYS | {"driver": "modbus-tpc"}}, 'driver: .* did you mean "modbus-tcp"'),
+        ({"relays": RELAYS | {"driver": "gpio"}}, "host: unknown key; choose from library"),
+        ({"relays": {"driver": "gpio"}}, "detect_normal: pin 0 is the heartbeat already"),
+        ({"relays": RELAYS | {"board": "r421a08"}}, r"no inputs; give them another device in \[contacts\]"),
+        ({"relays": RTU, "contacts": RTU}, "each needs its own"),
+        ({"relays": RTU, "contacts": RTU | {"unit": 2, "baud": 19200}}, "only Modbus boards set alike"),
+        ({"contacts": {"driver": "gpio"}, "switch": [SWITCH | {"detect_normal": 28}]}, "inputs 0 to 27, and no 28"),
+        ({"relays": {"driver": "dcc-ex", "port": "loop://"}}, "coil 0 must belong to exactly one"),
+        ({"wayside": {"id": "W1"}}, "`heartbeat` is missing"),
+        ({"switch": [BLIND]}, "`detect_normal` is missing; a switch with no contacts needs `assumed = true`"),
+        ({"switch": [SWITCH | {"assumed": True}]}, "an assumed switch has no contacts"),
+        ({"switch": [SWITCH | {"pulse": 0.1}]}, 'only for motor = "twin_coil"'),
+        ({"switch": [SWITCH | {"motor": "twin_coil", "pulse": 0.01}]}, "Modbus cannot time"),
     ],
 )
 def test_a_wrong_configuration_is_refused(path, changes, message):
     with pytest.raises(InputError, match=message):
         load(path, **changes)
+
+
+def test_an_input_board_may_share_the_relay_board_s_bus(path):
+    assert load(path, relays=RTU | {"board": "r421a08"}, contacts=RTU | {"unit": 2}).contacts.unit == 2
+
+
+def test_what_is_left_unprotected_is_said(path):
+    load(path, switch=[BLIND | {"assumed": True}], wayside={"id": "W1", "heartbeat": "none"})
+    told = CliRunner().invoke(main, [str(path), "--check"]).output
+    assert "P1 has no contacts, so its position is ASSUMED" in told
+    assert "there is no heartbeat" in told

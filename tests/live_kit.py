@@ -1,0 +1,42 @@
+"""A short line, and a live run that a test can steer."""
+
+from bench.live.run import LiveRun
+from bench.results import Log
+from bench.scenario import load_scenario
+from tests.kit import line, write_scenario
+
+SHORT = line(
+    west={"length": 130},
+    P1={"throw_time": 1.5, "clearance": 15},
+    X1={"at": 95, "close_time": 2},
+    Alder={"at": [10, 50]},
+    Birch2={"at": [20, 60]},
+)
+NIMBLE = {"line": SHORT, "length": 12, "service_braking": 2, "emergency_braking": 2.5, "brake_delay": 0.3}
+
+
+def play(tmp_path, script, *faults, rig=None, **keys):
+    return steer(write_scenario(tmp_path, *faults, top={"duration": 90, "rig": rig or {}}, **NIMBLE | keys), script)
+
+
+def steer(path, script):
+    """`script` is a generator that yields each condition to wait for. The run ends when it does."""
+    scenario = load_scenario(path)
+    log = Log(scenario, None, None)
+    run = LiveRun(scenario, log)
+    run.train = next(iter(run.world.trains.values()), None)
+    run.log = log
+    run.brakes = lambda: [event["reason"] for event in log.events if event["event"] == "emergency_brake"]
+    run.after = lambda seconds: (lambda end: lambda: run.world.now >= end)(run.world.now + seconds)
+    steps, waiting = script(run), [lambda: True]
+
+    def progress(now):
+        if waiting[0] and waiting[0]():
+            waiting[0] = next(steps, None)
+            run.stopping = waiting[0] is None
+
+    result = run.run(progress)
+    assert waiting[0] is None, f"the run ended at line {steps.gi_frame.f_lineno}: {result.events[-8:]}"
+    assert not result.violations, result.select("violation")
+    assert not [event for event in result.select("alarm") if "Traceback" in event["text"]]
+    return result

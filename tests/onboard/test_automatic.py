@@ -1,0 +1,66 @@
+"""The automatic driver at the controls of a simulated model, under the real vital logic."""
+
+import pytest
+
+from bench.world.onlooker import Onlooker
+from onboard.automatic import AutomaticDriver, Driving
+from onboard.vital.channel import Channel
+from onboard.vital.cycle import Settings
+from railway.route import ErrorBound
+from railway.signals import CYCLE, Button, Mode
+from tests.kit import at, fault
+
+
+@pytest.fixture
+def model(rig, monkeypatch):
+    def make(*faults, **keys):
+        run = rig(*faults, settings=Settings(accelerometer=False, model=True, bound=ErrorBound()), **keys)
+        train, step, latest = run.train, Channel.step, []
+        runs, rate = train.script.journey.runs, train.stock.service_braking
+        driver = AutomaticDriver("T1", "Alder", runs, rate, Driving(depart=3, dwell=4))
+        onlooker = run.world.drivers["T1"] = Onlooker(train, lambda event: run.log.event(run.world.now, event))
+        run.said, run.hand, watch = [], 0, onlooker.step
+        monkeypatch.setattr(Channel, "step", lambda *given: latest.append(step(*given)) or latest[-1])
+
+        def drive(now, interval):
+            watch(now, interval)
+            if latest:
+                outputs = latest[-1][0]
+                latest.clear()
+                wanted, buttons = driver.step(now, outputs, run.said)
+                wanted, speed = 0 if outputs.demand.service_brake else wanted, abs(train.speed)
+                speed = max(speed - rate * CYCLE, min(wanted, speed + 0.8 * CYCLE))
+                train.imposed, train.buttons = speed * train.heading * train.permitted, int(buttons | run.hand)
+
+        onlooker.step = drive
+        return run
+
+    return make
+
+
+def test_it_makes_every_call_and_changes_ends(model):
+    run = model(calls=["Birch/2", "Cedar", "Birch/1"])
+    run.until(lambda: run.world.over or run.train.demand.warning)
+    assert (run.world.over, run.brakes, run.hazards, run.mode) == (True, [], [], Mode.STANDBY)
+    assert [event["stop"] for event in run.said if event["event"] == "arrived"] == ["Birch/2", "Cedar", "Birch/1"]
+    assert run.train.place == pytest.approx(run.train.script.journey.runs[1].end, abs=1.5)
+    assert run.time("departed") > 3
+
+
+@pytest.mark.verifies("ON-13")
+def test_it_waits_for_a_person_after_a_brake(model):
+    run = model(fault("radio_silence", when=at(600), lasts=5)).tripped().wait(60)
+    assert (run.mode, run.train.speed) == (Mode.TRIP, 0)
+    run.hand = Button.ACKNOWLEDGE
+    run.wait(0.2).hand = 0
+    assert run.finish().brakes == ["radio_silence"]
+
+
+def test_a_person_who_ends_the_journey_keeps_it_ended(model):
+    run = model(calls=["Birch/2", "Cedar"])
+    run.until(lambda: run.events("arrived")).hand = Button.END
+    run.wait(0.2).hand = 0
+    assert run.wait(30).mode is Mode.STANDBY
+    run.hand = Button.START
+    run.wait(0.2).hand = 0
+    assert run.finish().brakes == []
