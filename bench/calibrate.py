@@ -72,7 +72,7 @@ def calibrate(
                 click.echo(printable(f"error: {error}. {target} is unchanged."), err=True)
                 raise SystemExit(_INTERRUPTED if stop else 1) from None
     click.echo(printable(f"Wrote {target}, with an error of {table.error:.0%}."))
-    click.echo("Put the train at its start, and run it once with --new-journey.")
+    click.echo("Put the train at its start, and run `branchline-onboard CONFIG --new-journey`.")
 
 
 def plan_course(line: Line, first_id: str, second_id: str, given: str | None) -> Course:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from railway.files import InputError
 from railway.narration import printable
 
 T = TypeVar("T")
+_WRITE_TIME = 10.0
 
 
 def open_radio(board: Board, config: Path) -> UdpRadio:
@@ -41,6 +43,16 @@ def read_state(path: Path, decode: Callable[[bytes], T], mend: str) -> T | None:
         return None if data is None else decode(data)
     except (DamagedRecord, ValueError, OSError) as error:
         raise InputError(f"{path}: {error}; {mend}") from None
+
+
+def store_now(store: RecordStore, path: Path, data: bytes) -> None:
+    """For a person's action, which may wait for the disk."""
+    serial, deadline = store.stored + 1, time.monotonic() + _WRITE_TIME
+    store.save(serial, data)
+    while store.stored < serial:
+        if time.monotonic() > deadline:
+            raise InputError(f"{path}: nothing was changed: {store.fault or 'the disk does not answer'}")
+        time.sleep(0.02)
 
 
 class StopSignal:

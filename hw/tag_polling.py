@@ -12,6 +12,7 @@ _SCAN = 1.2  # the longest wait for an inventory
 _SET_UP = 0.3
 _QUIET = 0.1  # after a damaged reply: longer than a USB adapter holds bytes back
 _GIVE_UP = 2.0  # so that one lost poll is no fault
+_LONGEST_PAUSE = 600.0
 _REFUSALS = range(0xFD, 0x100)
 
 _SILENT = "does not answer; check its power, wiring, baud rate and address"
@@ -29,10 +30,16 @@ class PolledReader:
         self._line, self._address, self._closing = line, address, closing
         self._answered_at = time.monotonic()
         self._cause = _SILENT
+        self._set_up_at = self._set_up_pause = 0.0
 
     def poll(self) -> Iterator[str]:
         """The tags in its field, as they arrive."""
-        if self.problem:  # it may have restarted in a mode in which it talks unasked
+        # It may have restarted in a mode in which it talks unasked. The mode is kept in EEPROM, so ask ever less often.
+        if not self.problem:
+            self._set_up_pause = 0.0
+        elif time.monotonic() - self._set_up_at >= self._set_up_pause:
+            self._set_up_at = time.monotonic()
+            self._set_up_pause = min(_LONGEST_PAUSE, 2 * self._set_up_pause or _SET_UP)
             list(self._ask(SET_MODE, bytes(6), _SET_UP))
         self.answered = False
         for reply in self._ask(INVENTORY, b"", _SCAN):

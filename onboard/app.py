@@ -1,13 +1,12 @@
 """The input/output process: it gathers each cycle's inputs for the two channels, and carries out what they agree."""
 
 import gc
-import os
 import time
 from contextlib import ExitStack, closing
 
 from msgspec.structs import asdict
 
-from hw.board import StopSignal, open_radio, open_store, read_state
+from hw.board import StopSignal, open_radio, open_store
 from hw.console import Console
 from hw.notify import ServiceManager
 from hw.store import RecordStore
@@ -15,26 +14,24 @@ from hw.udp_radio import UdpRadio
 from onboard.config import OnboardConfig
 from onboard.devices import Devices
 from onboard.pair import Pair, PairFailure
+from onboard.stored_place import NEW_JOURNEY, boot_from_disk
 from onboard.vital import channel
 from onboard.vital.cycle import Inputs, Outputs
-from onboard.vital.memory import decode_record, fingerprint
 from onboard.wire import Boot
 from railway.events import Event, alarm
-from railway.files import InputError
 from railway.signals import CYCLE, FAILED
 from railway.units import KMH
 
 # What one cycle takes from the radio, so that a flood can neither delay it nor overfill its message.
 _MOST_FRAMES, _MOST_BYTES = 400, 60_000
-_NEW_JOURNEY = "put the train at its start, then run once with --new-journey"
 
 
-def run(config: OnboardConfig, as_json: bool, trace: bool, new_journey: bool) -> bool:
+def run(config: OnboardConfig, as_json: bool, trace: bool) -> bool:
     """Until a signal asks us to stop (True), or the pair fails (False)."""
     name, stop = config.board.name, StopSignal()
     with ExitStack() as stack:
         store = stack.enter_context(closing(open_store(config.state_file)))
-        boot = _boot(config, new_journey)
+        boot = boot_from_disk(config)
         radio = stack.enter_context(closing(open_radio(config.board, config.path)))
         console = stack.enter_context(closing(Console(name, as_json, time.monotonic())))
         devices = Devices(config, stack)
@@ -60,25 +57,12 @@ def run(config: OnboardConfig, as_json: bool, trace: bool, new_journey: bool) ->
     return bool(stop)
 
 
-def _boot(config: OnboardConfig, new_journey: bool) -> Boot:
-    try:
-        record = read_state(config.state_file, decode_record, _NEW_JOURNEY)
-    except InputError:
-        if not new_journey:
-            raise
-        record = None
-    resume = record is not None and not new_journey and record.journey == fingerprint(config.plan)
-    if record is not None and record.under_way and not resume and not new_journey:
-        raise InputError(f"{config.state_file}: the train was last part way through another journey; {_NEW_JOURNEY}")
-    return Boot(os.urandom(32), record, resume)
-
-
 def _announce(config: OnboardConfig, boot: Boot, pair: Pair, console: Console) -> None:
     name, now = config.board.name, time.monotonic()
     pids = {f"channel_{letter.lower()}": process.pid for letter, process in pair.processes.items()}
     console.report(now, [{"event": "started", "node": name, **pids}])
     if boot.resume:
-        console.report(now, [alarm(name, f"going on from the stored place; to start afresh, {_NEW_JOURNEY}")])
+        console.report(now, [alarm(name, f"going on from the stored place; to start afresh, {NEW_JOURNEY}")])
 
 
 def _cycle(

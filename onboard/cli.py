@@ -8,6 +8,7 @@ from hw import desk
 from hw.board import exit_on_bad_input
 from onboard import app, devices
 from onboard.config import load_config
+from onboard.stored_place import begin_new_journey
 from railway.narration import printable
 
 
@@ -16,7 +17,7 @@ from railway.narration import printable
 @click.option("--check", is_flag=True, help="Validate the configuration and exit.")
 @click.option("--json", "as_json", is_flag=True, help="Log one JSON object a line.")
 @click.option("--trace", is_flag=True, help="Log each cycle's distance, permitted speed and brakes too.")
-@click.option("--new-journey", is_flag=True, help="The train stands at its start: forget the stored place.")
+@click.option("--new-journey", is_flag=True, help="The train is back at its start: forget its place, and exit.")
 @click.option("--press", type=click.Choice(list(desk.BUTTONS)), help="Press a button of the running controller's desk.")
 @click.option("--make-safe", is_flag=True, help="Stop the train and exit; for when the controller has stopped.")
 def main(
@@ -37,7 +38,10 @@ def main(
         elif make_safe:
             if trouble := devices.make_safe(loaded):
                 raise click.ClickException(f"the train may still be running: {trouble}")
-        elif not app.run(loaded, as_json, trace, new_journey):
+        elif new_journey:
+            begin_new_journey(loaded)
+            click.echo(printable(f"when it next starts, {loaded.board.name} takes itself to be at {loaded.origin}"))
+        elif not app.run(loaded, as_json, trace):
             raise SystemExit(1)
 
 

@@ -32,7 +32,8 @@ def check_protocol(document: Document, place: Place, protocol: str, tags: Iterab
         raise document.error(place, f'"{protocol}" is not known' + suggest(protocol, PROTOCOLS))
     for tag in tags:
         if not can_report(protocol, tag_code(tag)):
-            raise document.error(place, f'a reader of the kind "{protocol}" can never read the {whose}\'s tag "{tag}"')
+            cause = f'a reader of the kind "{protocol}" can never read the {whose}\'s tag "{tag}"'
+            raise document.error(place, f"{cause}; `branchline doctor CONFIG --teach` puts in the ids of real tags")
 
 
 def choose_reader(

@@ -11,3 +11,8 @@ def rig(tmp_path):
         return Rig(write_scenario(tmp_path, *faults, **keys), settings)
 
     return make
+
+
+def pytest_collection_modifyitems(items):
+    """The H0 laps take three minutes of real time, so the other live tests run beside them and not before."""
+    items.sort(key=lambda item: item.name != "test_three_laps_of_the_h0_oval")

@@ -6,14 +6,13 @@ import time
 from contextlib import closing
 from datetime import UTC, datetime
 
-from hw.board import open_store, read_state
+from hw.board import open_store, read_state, store_now
 from railway.files import InputError
 from railway.messages import SILENCE_LIMIT
 from wayside.config import WaysideConfig
 from wayside.logic.locks import Lock, decode_locks, encode_locks
 
 _ACTION_FORMAT = 1
-_WRITE_TIME = 10.0
 
 
 def read_locks(config: WaysideConfig) -> list[Lock]:
@@ -45,12 +44,7 @@ def free_lock(config: WaysideConfig, name: str, train: str, person: str) -> None
         # If the train is alive after all, this makes sure that its proof has run out and it is braking.
         time.sleep(SILENCE_LIMIT + 0.5)
         _record_action(config, {"action": "free", "object": name, "train": train, "by": person})
-        store.save(1, encode_locks(kept))
-        deadline = time.monotonic() + _WRITE_TIME
-        while not store.stored:
-            if time.monotonic() > deadline:
-                raise InputError(f"{config.state_file}: the lock was not freed: {store.fault}")
-            time.sleep(0.02)
+        store_now(store, config.state_file, encode_locks(kept))
 
 
 def _record_action(config: WaysideConfig, action: dict[str, str]) -> None:

@@ -22,11 +22,10 @@ from hw.settings.gpio import GpioVehicleSettings
 from hw.settings.reader import Trackside
 from hw.store import DamagedRecord, read_record
 from onboard.config import OnboardConfig, load_config
+from onboard.stored_place import NEW_JOURNEY
 from onboard.vital.memory import decode_record, fingerprint
 from railway.files import InputError
 from railway.signals import Button, VehicleReading
-
-_NEW_JOURNEY = "put the train at its start, then run `branchline-onboard CONFIG --new-journey` once"
 
 
 def examine_train(host: Host, path: Path, wait: float) -> Findings:
@@ -62,13 +61,13 @@ def _check_place(config: OnboardConfig) -> Findings:
         data = read_record(config.state_file)
         record = None if data is None else decode_record(data)
     except (DamagedRecord, ValueError) as error:
-        yield failed("stored place", str(error), _NEW_JOURNEY)
+        yield failed("stored place", str(error), NEW_JOURNEY)
         return
     if record is not None and record.under_way:
         if record.journey == fingerprint(config.plan):
-            yield warning("stored place", "the train will go on from part way", f"if it was moved, {_NEW_JOURNEY}")
+            yield warning("stored place", "the train will go on from part way", f"if it was moved, {NEW_JOURNEY}")
         else:
-            yield failed("stored place", "the train was last part way through another journey", _NEW_JOURNEY)
+            yield failed("stored place", "the train was last part way through another journey", NEW_JOURNEY)
 
 
 def _check_speeds(config: OnboardConfig) -> Findings:

@@ -21,6 +21,7 @@ from railway.signals import FAILED, PERMIT_TIMEOUT, Button, Mode, VehicleDemand,
 
 pytestmark = pytest.mark.live
 STILL = VehicleReading(0.0, 1.0, 0, None, False, False, False, False, False, 0)
+FAILED_ON_CAN = replace(FAILED, emergency_brake=False)  # the permits carry that
 GO = VehicleDemand(False, False, Mode.FULL_SUPERVISION, True, 11.11, 1234.5, 0.29, True)
 CHANNEL = """
 import sys, time
@@ -133,7 +134,7 @@ def test_random_bytes_are_no_reading_and_stop_nothing(rig, unit, vehicle, permit
 
 def test_a_demand_arrives_and_expires(unit, vehicle):
     far = replace(GO, target_distance=float("inf"))
-    for sent, got in ((GO, GO), (FAILED, FAILED), (far, replace(GO, target_distance=26214.3))):
+    for sent, got in ((GO, GO), (FAILED, FAILED_ON_CAN), (far, replace(GO, target_distance=26214.3))):
         vehicle.write(sent)
         before = time.monotonic()
         unit.drain()
@@ -199,7 +200,7 @@ def test_a_full_port_never_blocks(rig, unit, vehicle):
         if "cannot send" in vehicle.fault:
             break
     assert "cannot send" in vehicle.fault
-    rig.until(lambda: unit.demand(time.monotonic()) == FAILED, each=lambda: vehicle.write(FAILED))
+    rig.until(lambda: unit.demand(time.monotonic()) == FAILED_ON_CAN, each=lambda: vehicle.write(FAILED))
 
 
 def test_unplug_and_return(rig, unit, vehicle, permits):

@@ -1,5 +1,7 @@
 import pytest
 
+from onboard.vital.channel import Channel
+from onboard.vital.core import Core
 from onboard.vital.memory import decode_record
 from railway.signals import Button, Mode
 from tests.kit import at, fault
@@ -106,3 +108,16 @@ def test_a_brake_that_never_came_off_is_logged_once(rig):
     run = rig(fault("channel_crash", when=at(400), lasts=2), acknowledge_after=1).finish()
     assert run.brakes == ["channel_fault"]
     assert run.alarms("has restarted")
+
+
+@pytest.mark.verifies("WS-5")
+def test_on_a_new_journey_the_locks_of_the_old_one_go_at_the_first_tag(rig):
+    old = rig(calls=["Cedar"]).reach(1400)
+    run = rig(calls=["Birch/2"], depart=20)
+    run.waysides["WP"].controller, run.waysides["WP"].disk = None, old.waysides["WP"].disk
+    node, record = run.trains["T1"], decode_record(old.trains["T1"].disk)
+    node.channels = {name: Channel(Core(node._plan, bytes(32), record, resume=False)) for name in "AB"}
+    run.wait(15)
+    assert set(lock_ids(run)) == {"P1", "P2"}
+    assert set(lock_ids(run.until(lambda: run.events("tag")).wait(1))) <= {"X1"}
+    assert (run.finish().brakes, run.hazards) == ([], [])

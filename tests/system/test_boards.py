@@ -11,11 +11,12 @@ import msgspec
 import pytest
 from click.testing import CliRunner
 
-import onboard.app
+import onboard.cli
 import onboard.config
 import wayside.cli
 import wayside.config
 from hw.store import RecordStore
+from onboard.stored_place import boot_from_disk
 from onboard.vital.memory import Record, fingerprint
 from railway import InputError
 from wayside.logic.locks import Lock, encode_locks
@@ -74,23 +75,30 @@ def test_locks_are_never_dropped_because_they_cannot_be_used(boards):
         locks_to_restore(config)
 
 
-@pytest.mark.parametrize(
-    ("same", "under_way", "new_journey", "resume"),
-    [(True, True, False, True), (True, False, False, True), (True, True, True, False), (False, False, False, False)],
-)
-def test_when_a_stored_place_is_resumed(boards, same, under_way, new_journey, resume):
+def record(journey, under_way):
+    return msgspec.json.encode(Record(1, journey, 0, 90, 99, under_way, True, False, 0, ("W9",)))
+
+
+def new_journey(config):
+    return CliRunner().invoke(onboard.cli.main, [str(config.path), "--new-journey"]).exit_code
+
+
+@pytest.mark.parametrize(("same", "under_way"), [(True, True), (True, False), (False, False)])
+def test_a_stored_place_is_resumed_on_the_same_journey_until_a_person_says_otherwise(boards, same, under_way):
     config = boards[0]
-    record = Record(1, fingerprint(config.plan) if same else "other", 0, 90, 99, under_way, True, False, 0, ("W9",))
-    store(config, msgspec.json.encode(record))
-    boot = onboard.app._boot(config, new_journey)
-    assert (boot.resume, boot.record) == (resume, record)
+    store(config, record(fingerprint(config.plan) if same else "other", under_way))
+    with closing(RecordStore(config.state_file)):
+        assert new_journey(config) == 2
+    assert boot_from_disk(config).resume == same
+    assert new_journey(config) == 0
+    boot = boot_from_disk(config)
+    assert (boot.resume, boot.record.controllers) == (False, ("W9",))
 
 
-@pytest.mark.parametrize(
-    "stored", [b"{}", msgspec.json.encode(Record(1, "other", 0, 90, 99, True, True, False, 0, ()))]
-)
-def test_a_train_that_may_be_anywhere_does_not_assume_its_start(boards, stored):
+@pytest.mark.parametrize(("stored", "owed"), [(b"{}", ("W1",)), (record("other", True), ("W9",))])
+def test_a_train_that_may_be_anywhere_does_not_assume_its_start(boards, stored, owed):
     store(boards[0], stored)
     with pytest.raises(InputError, match="--new-journey"):
-        onboard.app._boot(boards[0], False)
-    assert not onboard.app._boot(boards[0], True).resume
+        boot_from_disk(boards[0])
+    assert new_journey(boards[0]) == 0
+    assert boot_from_disk(boards[0]).record.controllers == owed

@@ -1,0 +1,33 @@
+"""The train's place on disk: going on from it at start-up, and forgetting it when the train is put back."""
+
+import contextlib
+import os
+
+import msgspec
+
+from hw.board import open_store, read_state, store_now
+from onboard.config import OnboardConfig
+from onboard.vital.memory import FORMAT, Record, decode_record, fingerprint
+from onboard.wire import Boot
+from railway.files import InputError
+
+NEW_JOURNEY = "stop the controller, put the train at its start, and run `branchline-onboard CONFIG --new-journey`"
+
+
+def boot_from_disk(config: OnboardConfig) -> Boot:
+    record = read_state(config.state_file, decode_record, NEW_JOURNEY)
+    resume = record is not None and record.journey == fingerprint(config.plan)
+    if record is not None and record.under_way and not resume:
+        raise InputError(f"{config.state_file}: the train was last part way through another journey; {NEW_JOURNEY}")
+    return Boot(os.urandom(32), record, resume)
+
+
+def begin_new_journey(config: OnboardConfig) -> None:
+    """This is no option of a running controller: left in a unit file, it would misplace the train at every restart."""
+    with contextlib.closing(open_store(config.state_file)) as store:
+        controllers = tuple(config.board.line.controllers)  # a damaged record may have owed any of them a release
+        with contextlib.suppress(InputError):
+            record = read_state(config.state_file, decode_record, NEW_JOURNEY)
+            controllers = record.controllers if record else ()
+        blank = Record(FORMAT, "", 0, 0.0, 0.0, False, False, False, 0, controllers)
+        store_now(store, config.state_file, msgspec.json.encode(blank))
