@@ -19,6 +19,7 @@ from hw.settings.dcc import DccVehicleSettings
 from hw.settings.reader import Trackside
 from hw.speed_table import TOP_STEP, SpeedTable, write_speed_table
 from onboard.config import OnboardConfig, load_config
+from onboard.stored_place import forget_place
 from railway.files import Document, InputError, suggest
 from railway.lengths import full_size
 from railway.line import Leg, Line, Tag, tag_code
@@ -62,8 +63,9 @@ def calibrate(
         _check_readers(loaded, course)
         if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
             raise InputError(f"{target}: cannot write the speed table there; check the folder and its permissions")
-        with closing(open_store(loaded.state_file)):
+        with closing(open_store(loaded.state_file)) as store:
             _confirm(vehicle, course, line.scale, yes)
+            forget_place(loaded, store, at_start=False)
             stop = StopSignal()
             try:
                 table = _measure(loaded, vehicle, course, chosen, timeout, stop)

@@ -17,7 +17,7 @@ from railway.signals import CYCLE
 from railway.units import TIME_EPSILON
 from wayside.logic.controller import WaysidePlan
 
-_WARM_UP = 60  # cycles before time 0, in which the controllers start
+_WARM_UP = 90  # cycles before time 0, in which the controllers start
 _PROGRESS_CYCLES = 200
 
 

@@ -1,10 +1,11 @@
 """What both apps do on a board: open the radio and the state file, stop on a signal, and fail with a message."""
 
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import TypeVar
 
@@ -35,6 +36,21 @@ def open_store(path: Path) -> RecordStore:
         raise InputError(f"{path}: in use; this controller is running already") from None
     except OSError as error:
         raise InputError(f"{path}: cannot keep the state here: {error.strerror or error}") from None
+
+
+def hold_off_the_app(path: Path) -> AbstractContextManager[object]:
+    """For a stop hook, which must never act behind a running controller's back, and must act even with no disk."""
+    try:
+        return closing(RecordStore(path))
+    except StoreInUse:
+        raise InputError(f"{path}: in use; this controller is running, so its outputs are left alone") from None
+    except (OSError, ValueError):
+        return nullcontext()
+
+
+def ended_in_order() -> bool:
+    """Whether systemd says that the app exited by itself, and so has left its devices safe."""
+    return os.environ.get("EXIT_CODE") == "exited"
 
 
 def read_state(path: Path, decode: Callable[[bytes], T], mend: str) -> T | None:

@@ -4,8 +4,9 @@ import math
 import time
 from collections.abc import Set
 
-from hw.dcc_frames import PING, SENSORS, STATUS, number
+from hw.dcc_frames import PING, SENSORS, STATUS, PowerWatch, number
 from hw.dcc_link import DccLink
+from hw.dcc_port import explain, open_port, transmit
 from hw.interfaces import ContactReading
 from hw.settings.dcc import DccBoardSettings, DccTurnout
 
@@ -35,6 +36,20 @@ def _command(turnout: DccTurnout, energised: Set[int]) -> bool | None:
     return None if closed == thrown else thrown
 
 
+def release_coils(settings: DccBoardSettings, coils: Set[int]) -> str | None:
+    """For the stop hook: one write, with no wait for a boot. Returns why it could not be made, or None."""
+    commands = {turnout.id: _command(turnout, frozenset()) for turnout in turnouts_in_use(settings, coils)}
+    if data := b"".join(b"<T %d %d>" % (n, thrown) for n, thrown in commands.items() if thrown is not None):
+        try:
+            with open_port(settings.port, lock=False) as descriptor:
+                transmit(descriptor, data)
+                time.sleep(_CLOSE)  # closing over its unread answers could take the commands with it
+        # pyserial lets termios.error, ValueError and others through beside its own exception.
+        except Exception as error:
+            return explain(settings.port, error)
+    return None
+
+
 class DccBoard:
     """It asks in rounds, each ended by a ping: what the station has not named by the answer, it does not have."""
 
@@ -47,7 +62,8 @@ class DccBoard:
         self._reading: ContactReading | None = None
         self._asked_at: float | None = None
         self._sent_at = self._listed_at = self._commanded_at = -math.inf
-        self._rejected = self._closed = False
+        self._rejected = self._closed = self._unpowered = False
+        self._power_watch, self._upsets = PowerWatch(), 0
         self._link = DccLink(settings.port, self, discard=True)
         self._fault: str | None = f"{self._link.name} has not answered yet"
         self._link.start()
@@ -102,12 +118,15 @@ class DccBoard:
         elif kind == "H" and n is not None and words[2:] in (["0"], ["1"]):
             self._commanded[n] = words[2] == "1"
         elif kind == "X":  # it does not say what it rejects, so have the turnouts listed again
-            self._rejected = True
+            self._rejected, self._upsets = True, self._upsets + 1
+        elif (power := self._power_watch.take(words)) is not None:
+            self._unpowered, self._upsets = not power, self._upsets + (not power)
         elif kind == "#" and self._asked_at is not None:
             self._conclude(self._asked_at)
             self._asked_at = None
 
     def disconnected(self) -> None:
+        self._power_watch, self._upsets = PowerWatch(), self._upsets + 1
         self._fault = f"{self._link.name} has not answered yet"
 
     def _conclude(self, asked_at: float) -> None:
@@ -120,7 +139,8 @@ class DccBoard:
             self._fault = f"{name} has no sensor {n}: define it with <S {n} pin 1>, store it with <E>"
         else:
             made = frozenset(n for n, active in self._sensors.items() if active)
-            self._reading, self._fault = ContactReading(asked_at, made), None
+            self._upsets += self._unpowered  # accessory decoders live on track power
+            self._reading, self._fault = ContactReading(asked_at, made, self._upsets), None
             # A command that was lost, or undone by another throttle while its coil is held.
             if asked_at > self._commanded_at:
                 self._send(self._outstanding())

@@ -32,12 +32,16 @@ class _Phase(Enum):
 
 class DccThrottle:
     def __init__(
-        self, settings: DccVehicleSettings, report: Callable[[float, int, bool], None] = lambda at, step, braked: None
+        self,
+        settings: DccVehicleSettings,
+        report: Callable[[float, int, bool], None] = lambda at, step, braked: None,
+        power_on: bool = True,
     ) -> None:
         """`report` gets the time, the step in effect and whether a stop stands, whenever the station tells."""
         self.held: str | None = None  # why the locomotive was stopped without our caller's asking
         self._cab, self._reversed = settings.cab, settings.reversed
         self._report = report
+        self._power_on = power_on
         self._phase = _Phase.STOPPING
         self._braked = False
         self._stop_wanted = True
@@ -61,7 +65,7 @@ class DccThrottle:
             if self._confirmed is None or self._power is None:
                 return f"{self._link.name} has not reported locomotive {self._cab} yet: it needs DCC-EX 4.1.1 or later"
             if not self._power:
-                return f"{self._link.name} has track power off: switch it on from a throttle, or restart this program"
+                return f"{self._link.name} has track power off: switch it on from a throttle, or acknowledge"
             return None
 
     @property
@@ -71,6 +75,12 @@ class DccThrottle:
 
     def start(self) -> None:
         self._link.start()
+
+    def switch_power_on(self) -> None:
+        """Only for a person's action: whoever cut the power had a reason, and other locomotives will run again."""
+        with self.lock:
+            if self._power is False and self._send_stop():
+                self._link.send(POWER_ON)
 
     def stop(self) -> None:
         with self.lock:
@@ -107,7 +117,7 @@ class DccThrottle:
     def connected(self) -> None:
         # The stop goes first, or power would set off a locomotive at the step that it was left with.
         self._send_stop()
-        self._link.send((b"" if self._was_powered or self._closed else POWER_ON) + STATUS)
+        self._link.send((POWER_ON if self._power_on and not (self._was_powered or self._closed) else b"") + STATUS)
 
     def poll(self) -> None:
         self._watch_caller()

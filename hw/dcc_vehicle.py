@@ -18,7 +18,7 @@ _CONFIRM = 2.0
 class DccVehicle:
     """Speeds and distance count towards end A."""
 
-    def __init__(self, settings: DccVehicleSettings, table: SpeedTable, stock: Stock) -> None:
+    def __init__(self, settings: DccVehicleSettings, table: SpeedTable, stock: Stock, power_on: bool = True) -> None:
         self._table, self._stock = table, stock
         self._top = min(stock.max_speed, table.rows[-1][1])
         self._wanted = 0.0
@@ -26,7 +26,7 @@ class DccVehicle:
         self._written_at = time.monotonic()
         self._confirmed_speed = self._distance = 0.0
         self._reading: VehicleReading | None = None
-        self._throttle = DccThrottle(settings, self._measure)
+        self._throttle = DccThrottle(settings, self._measure, power_on)
         self._throttle.start()
 
     @property
@@ -39,6 +39,9 @@ class DccVehicle:
     def drive(self, speed: float) -> None:
         """The speed that the automatic driver wants, towards the leading end. It acts through `write`."""
         self._wanted = min(speed, self._top) if speed > 0 else 0.0
+
+    def switch_power_on(self) -> None:
+        self._throttle.switch_power_on()
 
     def write(self, demand: VehicleDemand) -> None:
         with self._throttle.lock:

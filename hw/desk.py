@@ -9,7 +9,8 @@ from pathlib import Path
 from railway.files import InputError
 from railway.signals import Button
 
-BUTTONS = {str(button.name).lower(): button for button in Button}
+STOP = 2 * max(Button)  # the stop button is a circuit of its own, and no flag of the desk
+BUTTONS = {str(button.name).lower(): int(button) for button in Button} | {"stop": STOP}
 
 
 class Desk:

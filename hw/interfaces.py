@@ -43,6 +43,7 @@ class BrakePermit(Device, Protocol):
 class ContactReading(NamedTuple):
     at: float  # when the device was asked
     made: frozenset[int]
+    upsets: int = 0  # rises whenever a write may have had no effect, however short the trouble
 
 
 class RelayBoard(Device, Protocol):

@@ -44,6 +44,7 @@ class ModbusRelayBoard:
         self._reading: ContactReading | None = None
         self._ignored: dict[int, tuple[bool, float]] = {}  # coil: the state that it failed to take, and when
         self._fault: str | None = f"{self._name} is not connected yet"
+        self._upsets = 0
         self._closed_at = math.inf
         self._closing = threading.Event()
         self._wake = threading.Event()
@@ -82,6 +83,7 @@ class ModbusRelayBoard:
                 self._fault = f"{self._name}: {error}"
             except _FAILURES as error:
                 self._fault = f"{self._name}: {error}; check its power, cable, address and unit"
+            self._upsets += 1
             self._closing.wait(_RECONNECT)
         if self._coils and self._backlog.newest is not None:
             with contextlib.suppress(*_FAILURES), contextlib.closing(self._connect(patience=_CLOSE)) as master:
@@ -165,6 +167,7 @@ class ModbusRelayBoard:
             time.sleep(_SETTLE)
             self._read_back(master, group)
         for coil in (self._live ^ wanted).intersection(group):
+            self._upsets += 1
             self._ignored[coil] = (coil in wanted, time.monotonic())
 
     def _read_back(self, master: ModbusMaster, group: range) -> None:
@@ -184,4 +187,4 @@ class ModbusRelayBoard:
                 "check that its relays are not set to follow its inputs"
             )
         else:
-            self._reading, self._fault = ContactReading(now, made), None
+            self._reading, self._fault = ContactReading(now, made, self._upsets), None

@@ -34,7 +34,7 @@ def run(config: OnboardConfig, as_json: bool, trace: bool) -> bool:
         boot = boot_from_disk(config)
         radio = stack.enter_context(closing(open_radio(config.board, config.path)))
         console = stack.enter_context(closing(Console(name, as_json, time.monotonic())))
-        devices = Devices(config, stack)
+        devices = Devices(config, boot.resume, stack)
         pair = stack.enter_context(closing(Pair(config.path)))
         manager = stack.enter_context(closing(ServiceManager()))
         try:
@@ -61,6 +61,8 @@ def _announce(config: OnboardConfig, boot: Boot, pair: Pair, console: Console) -
     name, now = config.board.name, time.monotonic()
     pids = {f"channel_{letter.lower()}": process.pid for letter, process in pair.processes.items()}
     console.report(now, [{"event": "started", "node": name, **pids}])
+    if config.speeds_file and not config.driving.unattended:
+        console.report(now, [alarm(name, "it leaves once you run `branchline-onboard CONFIG --press start`")])
     if boot.resume:
         console.report(now, [alarm(name, f"going on from the stored place; to start afresh, {NEW_JOURNEY}")])
 

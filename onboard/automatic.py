@@ -27,7 +27,8 @@ _Seconds = Annotated[float, Meta(ge=0, le=86400)]
 
 
 class Driving(Table):
-    depart: _Seconds = 5.0  # after start-up, so that hands are off the layout
+    unattended: bool = False  # it may leave at start-up without a person's Start, from wherever it stands
+    depart: _Seconds = 5.0  # after a person's button, so that hands are off the layout
     dwell: _Seconds = 10.0
 
 
@@ -42,38 +43,42 @@ class AutomaticDriver:
         self._rate = _COMFORT * service_rate
         self._run = -1
         self._halts: list[Halt] = []  # those still to come on this run
-        self._leave_at: float | None = None
+        self._leave_at = math.inf
         self._leaving: str | None = origin
         self._stood_since = self._pressed_at = -math.inf
-        self._was_driving = self._paused = False
+        self._paused = not driving.unattended
 
-    def step(self, now: float, outputs: Outputs, events: list[Event]) -> Controls:
+    def step(self, now: float, outputs: Outputs, pressed: int, events: list[Event]) -> Controls:
+        """`pressed` are the buttons that a person has pressed in this cycle."""
         demand, (run, place, standing) = outputs.demand, outputs.place
         if run != self._run:
             halts = self._runs[run].halts
             self._halts = [halt for halt in halts[:-1] if halt.mark > place - _OVERRUN] + list(halts[-1:])
             self._run = run
-        if self._leave_at is None and not demand.emergency_brake:
+        if pressed & (Button.END | Button.SHUNT):
+            self._paused = True
+        elif pressed & Button.START and not demand.emergency_brake:
+            self._paused = False
+        if self._paused or demand.emergency_brake:
+            self._leave_at = math.inf
+            return Controls(0.0, 0)
+        if self._leave_at == math.inf:
             self._leave_at = now + self._driving.depart
-        driving = demand.mode in _DRIVING_MODES
-        # A person who ends the journey early, or shunts, has taken over until he presses Start.
-        taken_over = self._was_driving and demand.mode in (Mode.STANDBY, Mode.SHUNTING) and bool(self._halts)
-        self._paused, self._was_driving = (self._paused or taken_over) and not driving, driving
-        due = self._leave_at is not None and now >= self._leave_at
+        driving, due = demand.mode in _DRIVING_MODES, now >= self._leave_at
         if not (driving and due and standing):
             self._stood_since = now
         if driving and due and self._halts:
             return Controls(self._speed(now, place, standing, demand.permitted, events), 0)
-        if not standing or self._paused or now - self._pressed_at < _PRESS_AGAIN:
+        if not standing or now - self._pressed_at < _PRESS_AGAIN:
             return Controls(0.0, 0)
         self._pressed_at = now
-        return Controls(0.0, self._button(demand.mode, due and not demand.emergency_brake))
+        return Controls(0.0, self._button(demand.mode, due))
 
     def _button(self, mode: Mode, due: bool) -> int:
         if self._halts:
             return Button.START if due and mode in (Mode.STANDBY, Mode.POST_TRIP) else 0
         if mode is Mode.STANDBY:
-            return Button.CHANGE_ENDS if self._run + 1 < len(self._runs) and self._leave_at is not None else 0
+            return Button.CHANGE_ENDS if self._run + 1 < len(self._runs) else 0
         return Button.END if mode in (*_DRIVING_MODES, Mode.POST_TRIP) else 0
 
     def _speed(self, now: float, place: float, standing: bool, permitted: float, events: list[Event]) -> float:

@@ -6,7 +6,7 @@ import click
 
 from hw import desk
 from hw.board import exit_on_bad_input
-from onboard import app, devices
+from onboard import app, stop_hook
 from onboard.config import load_config
 from onboard.stored_place import begin_new_journey
 from railway.narration import printable
@@ -27,6 +27,10 @@ def main(
     if check + new_journey + bool(press) + make_safe > 1:
         raise click.UsageError("give only one of --check, --new-journey, --press and --make-safe")
     with exit_on_bad_input():
+        if make_safe:
+            if trouble := stop_hook.make_safe(config):
+                raise click.ClickException(f"the train may still be running: {trouble}")
+            return
         loaded = load_config(config)
         if check:
             if loaded.speeds_file:
@@ -35,9 +39,6 @@ def main(
         elif press:
             desk.press(loaded.desk_file, press)
             click.echo(f"pressed {press}; the controller's log says whether it was accepted")
-        elif make_safe:
-            if trouble := devices.make_safe(loaded):
-                raise click.ClickException(f"the train may still be running: {trouble}")
         elif new_journey:
             begin_new_journey(loaded)
             click.echo(printable(f"when it next starts, {loaded.board.name} takes itself to be at {loaded.origin}"))

@@ -24,6 +24,7 @@ from railway.stock import StockSettings, resolve_stock
 from railway.train_setup import MOST_CALLS, plan_or_explain
 from railway.units import KMH
 
+STATE_FILE = "place.state"
 _UNCALIBRATED = 0.15
 _MODEL_PULSE = 0.01  # what hw.dcc_vehicle counts in
 
@@ -81,7 +82,7 @@ class OnboardConfig:
 
     @property
     def state_file(self) -> Path:
-        return self.board.state / "place.state"
+        return self.board.state / STATE_FILE
 
     @property
     def desk_file(self) -> Path:

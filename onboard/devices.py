@@ -1,36 +1,38 @@
 """The input/output process's side of the train: its reader, its vehicle, its desk and, on a model, its driver."""
 
-from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from hw.desk import Desk
-from hw.drivers import open_permit, open_reader, open_vehicle
+from hw.desk import STOP, Desk
+from hw.drivers import open_reader, open_vehicle
 from hw.interfaces import Vehicle
 from hw.settings.dcc import DccVehicleSettings
 from onboard.automatic import AutomaticDriver
 from onboard.config import OnboardConfig
-from onboard.vital.channel import NAMES
 from onboard.vital.cycle import Outputs
 from railway.events import Event
-from railway.signals import FAILED, VehicleReading
+from railway.signals import Button, VehicleReading
+
+if TYPE_CHECKING:
+    from hw.dcc_vehicle import DccVehicle
 
 
 class Devices:
-    def __init__(self, config: OnboardConfig, stack: ExitStack) -> None:
+    def __init__(self, config: OnboardConfig, resumed: bool, stack: ExitStack) -> None:
         self.reader = stack.enter_context(closing(open_reader(config.reader)))
         self._desk = stack.enter_context(closing(Desk(config.desk_file)))
-        self._driver: tuple[AutomaticDriver, Callable[[float], None]] | None = None
-        self._buttons = 0
+        self._driver: tuple[AutomaticDriver, DccVehicle] | None = None
+        self._buttons = self._pressed = 0
         plan = config.plan
         if isinstance(config.vehicle, DccVehicleSettings):
-            from hw.dcc_vehicle import DccVehicle
+            from hw import dcc_vehicle
 
-            model = DccVehicle(config.vehicle, config.speed_table(), plan.stock)
+            model = dcc_vehicle.DccVehicle(config.vehicle, config.speed_table(), plan.stock, power_on=not resumed)
             runs = [route.run for route in plan.routes]
             driver = AutomaticDriver(plan.name, config.origin, runs, plan.stock.service_braking, config.driving)
-            self._driver = driver, model.drive
+            self._driver = driver, model
             self.vehicle: Vehicle = model
         else:
             self.vehicle = open_vehicle(config.vehicle)
@@ -41,24 +43,17 @@ class Devices:
         return tuple(text if text.startswith(part) else f"{part}: {text}" for part, text in parts if text)
 
     def read(self) -> VehicleReading | None:
-        reading, buttons = self.vehicle.read(), self._buttons | self._desk.read()
-        return replace(reading, buttons=int(reading.buttons | buttons)) if reading and buttons else reading
+        reading, self._pressed = self.vehicle.read(), self._desk.read()
+        if reading is None or not (buttons := self._buttons | self._pressed):
+            return reading
+        stop = reading.stop_button or bool(self._pressed & STOP)
+        return replace(reading, buttons=int(reading.buttons | buttons) & ~STOP, stop_button=stop)
 
     def write(self, now: float, outputs: Outputs, events: list[Event]) -> None:
         if self._driver:
-            speed, self._buttons = self._driver[0].step(now, outputs, events)
-            self._driver[1](speed)
+            driver, model = self._driver
+            if self._pressed == Button.ACKNOWLEDGE:
+                model.switch_power_on()
+            speed, self._buttons = driver.step(now, outputs, self._pressed, events)
+            model.drive(speed)
         self.vehicle.write(outputs.demand)
-
-
-def make_safe(config: OnboardConfig) -> str | None:
-    """Stop the train for a controller that is gone. Returns why that could not be confirmed, or None."""
-    if isinstance(config.vehicle, DccVehicleSettings):
-        from hw.dcc_vehicle import stop_locomotive
-
-        return None if stop_locomotive(config.vehicle) else "the command station did not confirm the stop"
-    with closing(open_vehicle(config.vehicle)) as vehicle:
-        vehicle.write(FAILED)
-    for name in NAMES:
-        open_permit(name, config.vehicle).close()
-    return None

@@ -6,6 +6,7 @@ import os
 import msgspec
 
 from hw.board import open_store, read_state, store_now
+from hw.store import RecordStore
 from onboard.config import OnboardConfig
 from onboard.vital.memory import FORMAT, Record, decode_record, fingerprint
 from onboard.wire import Boot
@@ -18,16 +19,23 @@ def boot_from_disk(config: OnboardConfig) -> Boot:
     record = read_state(config.state_file, decode_record, NEW_JOURNEY)
     resume = record is not None and record.journey == fingerprint(config.plan)
     if record is not None and record.under_way and not resume:
-        raise InputError(f"{config.state_file}: the train was last part way through another journey; {NEW_JOURNEY}")
+        raise InputError(
+            f"{config.state_file}: the train was last part way through another journey, or a calibration; {NEW_JOURNEY}"
+        )
     return Boot(os.urandom(32), record, resume)
 
 
 def begin_new_journey(config: OnboardConfig) -> None:
     """This is no option of a running controller: left in a unit file, it would misplace the train at every restart."""
     with contextlib.closing(open_store(config.state_file)) as store:
-        controllers = tuple(config.board.line.controllers)  # a damaged record may have owed any of them a release
-        with contextlib.suppress(InputError):
-            record = read_state(config.state_file, decode_record, NEW_JOURNEY)
-            controllers = record.controllers if record else ()
-        blank = Record(FORMAT, "", 0, 0.0, 0.0, False, False, False, 0, controllers)
-        store_now(store, config.state_file, msgspec.json.encode(blank))
+        forget_place(config, store, at_start=True)
+
+
+def forget_place(config: OnboardConfig, store: RecordStore, at_start: bool) -> None:
+    """Unless the train is `at_start`, it will refuse to run until a person says that it is."""
+    controllers = tuple(config.board.line.controllers)  # a damaged record may have owed any of them a release
+    with contextlib.suppress(InputError):
+        record = read_state(config.state_file, decode_record, NEW_JOURNEY)
+        controllers = record.controllers if record else ()
+    blank = Record(FORMAT, "", 0, 0.0, 0.0, not at_start, False, False, 0, controllers)
+    store_now(store, config.state_file, msgspec.json.encode(blank))

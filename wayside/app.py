@@ -1,6 +1,7 @@
 """The wayside process: drivers around the controller's logic."""
 
 import gc
+import math
 import os
 import select
 import time
@@ -11,12 +12,13 @@ from hw.console import Console
 from hw.interfaces import ContactReading
 from hw.notify import ServiceManager
 from railway.events import alarm
-from railway.wiring import HEARTBEAT_PERIOD
+from railway.wiring import HEARTBEAT_PERIOD, WATCHDOG_TIME
 from wayside.config import WaysideConfig
 from wayside.devices import open_relays
 from wayside.logic.controller import Controller
 from wayside.stored_locks import locks_to_restore
 
+_LAPSE = WATCHDOG_TIME - 2 * HEARTBEAT_PERIOD  # a gap between cycles after which the watchdog may have dropped
 _CYCLE = 0.025  # a frame starts the next one sooner
 _RESTING_CYCLE = 0.1
 _SHORTEST_CYCLE = 0.004  # so that a flood of frames cannot take the whole processor
@@ -37,14 +39,19 @@ def run(config: WaysideConfig, as_json: bool, trace: bool) -> None:
         gc.freeze()
         heartbeat = frozenset(() if config.heartbeat is None else (config.heartbeat,))
         beat, beat_at, traced = False, now, ""
+        written_at, upsets = -math.inf, 0
         while not stop:
             frames, contacts = radio.receive(), relays.read()
             now = time.monotonic()
-            outputs = controller.step(now, frames, contacts, store.stored)
+            if now - written_at > _LAPSE or relays.fault or (contacts and contacts.upsets != upsets):
+                upsets = contacts.upsets if contacts else upsets
+                controller.upset(now)
+            outputs = controller.step(now, frames, contacts and (contacts.at, contacts.made), store.stored)
             # Only this loop toggles the heartbeat, so the watchdog relay drops whatever it is that stops it.
             if now - beat_at >= HEARTBEAT_PERIOD:
                 beat, beat_at = not beat, now
             if outputs.coils is not None:
+                written_at = now
                 relays.write(outputs.coils | heartbeat if beat else outputs.coils)
             if outputs.record:
                 store.save(*outputs.record)

@@ -1,13 +1,12 @@
 """The `branchline-wayside` command."""
 
-from contextlib import closing
 from pathlib import Path
 
 import click
 
-from hw.board import exit_on_bad_input, open_store
+from hw.board import exit_on_bad_input
 from railway.narration import printable
-from wayside import app, devices
+from wayside import app, stop_hook
 from wayside.config import WaysideConfig, load_config
 from wayside.stored_locks import free_lock, read_locks
 
@@ -37,13 +36,13 @@ def main(
     if check + make_safe + locks + bool(free) > 1:
         raise click.UsageError("give only one of --check, --make-safe, --locks and --free")
     with exit_on_bad_input():
+        if make_safe:
+            if trouble := stop_hook.make_safe(config):
+                raise click.ClickException(printable(f"the coils may still be on: {trouble}"))
+            return
         loaded = load_config(config)
         if check:
             _say(f"{config}: a valid configuration for {loaded.board.name}", *loaded.cautions)
-        elif make_safe:
-            with closing(open_store(loaded.state_file)):  # never behind the back of a running controller
-                if trouble := devices.make_safe(loaded):
-                    raise click.ClickException(printable(f"the coils may still be on: {trouble}"))
         elif locks:
             _say(*_locks(loaded) or ["no locks"])
         elif free and by:

@@ -19,6 +19,7 @@ from railway.line import Crossing, Switch
 from railway.wiring import CrossingWiring, SwitchWiring, Terminal, Wiring, terminals
 from wayside.logic.controller import WaysidePlan
 
+STATE_FILE = "locks.state"
 _PINS = 28
 _REGISTER_RELAYS = 8
 _SHORTEST_BUS_PULSE = 0.05
@@ -51,7 +52,7 @@ class WaysideConfig:
 
     @property
     def state_file(self) -> Path:
-        return self.board.state / "locks.state"
+        return self.board.state / STATE_FILE
 
     @property
     def assumed(self) -> list[str]:

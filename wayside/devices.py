@@ -1,6 +1,5 @@
 """A controller's relays and contacts as one board, however many devices they are on."""
 
-import time
 from collections.abc import Set
 from contextlib import ExitStack, closing
 
@@ -9,8 +8,6 @@ from hw.interfaces import ContactReading, RelayBoard
 from hw.pulses import PulsedBoard
 from railway.wiring import SwitchWiring
 from wayside.config import WaysideConfig
-
-_SAFE_TIME = 2.0
 
 
 class _Split:
@@ -24,7 +21,7 @@ class _Split:
     def read(self) -> ContactReading | None:
         """No newer than the relays' last sign of life: contacts prove nothing while a coil may be stuck on."""
         alive, reading = self._relays.read(), self._contacts.read()
-        return alive and reading and ContactReading(min(alive.at, reading.at), reading.made)
+        return alive and reading and ContactReading(min(alive.at, reading.at), reading.made, alive.upsets)
 
     def write(self, energised: Set[int]) -> None:
         self._relays.write(energised)
@@ -44,15 +41,3 @@ def open_relays(config: WaysideConfig) -> RelayBoard:
     switches = [wiring for wiring in config.plan.wirings if isinstance(wiring, SwitchWiring) and wiring.pulsed]
     pulses = {coil: wiring.pulse_time for wiring in switches for coil in (wiring.drive_normal, wiring.drive_reverse)}
     return PulsedBoard(board, pulses) if pulses else board
-
-
-def make_safe(config: WaysideConfig) -> str | None:
-    """Switch every coil off. Returns why that could not be confirmed, or None."""
-    with closing(open_board(config.relays, config.coils, frozenset())) as board:
-        board.write(frozenset())
-        began = time.monotonic()
-        while time.monotonic() - began < _SAFE_TIME:
-            if (reading := board.read()) and reading.at > began and not board.fault:
-                return None
-            time.sleep(0.02)
-        return board.fault or "the relay board does not answer"

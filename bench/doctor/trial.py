@@ -100,7 +100,7 @@ class Trial:
         reading = self._board.read()
         if reading is None or time.monotonic() - reading.at > READING_LIFE:
             raise BoardLost(self._board.fault or "the contacts can no longer be read; check the board's connection")
-        return reading
+        return reading.at, reading.made
 
     def _write(self, coils: Set[int]) -> None:
         if (now := time.monotonic()) - self._beat_at >= HEARTBEAT_PERIOD:

@@ -129,7 +129,7 @@ class Model(VehicleRig):
         port = station.path if serial else station.url
         self.tables = {
             "vehicle": {"driver": "dcc-ex", "port": port, "cab": _CAB, "speeds": str(speeds)},
-            "driving": {"depart": max(1.0, train.script.depart), "dwell": train.script.dwell},
+            "driving": {"unattended": True, "depart": max(1.0, train.script.depart), "dwell": train.script.dwell},
         }
 
     def listen(self) -> None:
@@ -173,7 +173,7 @@ def real_vehicle(config: OnboardConfig) -> Tables:
     odometry: Tables = {"fixed_error": settings.bound.fixed, "relative_error": settings.bound.relative}
     if config.speeds_file:
         vehicle["speeds"] = str(config.speeds_file.resolve())
-        return {"vehicle": vehicle, "odometry": odometry, "driving": as_table(config.driving)}
+        return {"vehicle": vehicle, "odometry": odometry, "driving": as_table(config.driving) | {"unattended": True}}
     odometry |= {key: getattr(settings, key) for key in ("metres_per_pulse", "accelerometer", "silent_after")}
     return {"vehicle": vehicle, "odometry": odometry}
 

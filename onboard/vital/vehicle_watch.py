@@ -6,8 +6,9 @@ from onboard.vital.cycle import Cause, Settings
 from railway.signals import VehicleReading
 
 _ANSWER_TIME = 1.0
-# Each channel permits alone, then neither for longer than the vehicle's watchdog. Until when, in seconds:
-_TEST = ((0.5, "A"), (0.9, None), (1.4, "B"), (1.8, None))
+# Neither channel permits for longer than the vehicle's watchdog, then one alone for longer than a brake may take
+# to answer. Until when, in seconds:
+_TEST = ((0.4, None), (1.6, "A"), (2.0, None), (3.2, "B"))
 
 
 class VehicleWatch:

@@ -104,6 +104,7 @@ class RelayContract:
 
     def test_an_unplugged_board_gives_a_fault_and_no_fresh_reading_until_it_returns(self, rig, device):
         board, coil = self.connect(rig, device), self.COILS[0]
+        upsets = board.read().upsets
         self.unplug(rig, device)
         rig.until(lambda: board.fault)
         since = time.monotonic()
@@ -111,6 +112,7 @@ class RelayContract:
         assert board.read().at < since
         device = self.plug_in(rig, device)
         rig.until(lambda: board.fault is None and board.read().at > since)
+        assert board.read().upsets > upsets
         if self.HOLDS_COILS:
             rig.until(lambda: self.energised(device) == {coil})
 

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from bench.devices.dcc_ex import EmulatedDccEx
-from hw.dcc_board import DccBoard
+from hw.dcc_board import DccBoard, release_coils
 from hw.settings.dcc import DccBoardSettings, DccTurnout
 from tests.hw.relay_contract import RelayContract
 
@@ -149,3 +149,22 @@ def test_a_turnout_that_is_deleted_is_found_out_by_its_next_command(rig, station
 def test_each_coil_must_work_one_turnout(station, turnouts, message):
     with pytest.raises(ValueError, match=message):
         DccBoard(DccBoardSettings(port=station.url, turnout=turnouts), {0, 1, 2}, set())
+
+
+def test_without_track_power_no_command_can_be_relied_on(rig, station):
+    board = connect(rig, station.url)
+
+    def upset():
+        before = board.read().upsets
+        fresh(rig, board)
+        return board.read().upsets > before
+
+    assert upset()
+    station.hand_throttle("<1>")
+    rig.until(lambda: not upset())
+
+
+def test_the_stop_hook_releases_single_coils_without_waiting_for_a_boot(rig, station):
+    station.hand_throttle("<T 10 1><T 11 1>")
+    assert release_coils(DccBoardSettings(port=station.url, turnout=TURNOUTS), {0, 1, 2}) is None
+    rig.until(lambda: station.turnouts == {10: True, 11: False})

@@ -13,11 +13,11 @@ from tests.kit import at, fault
 
 @pytest.fixture
 def model(rig, monkeypatch):
-    def make(*faults, **keys):
+    def make(*faults, unattended=True, **keys):
         run = rig(*faults, settings=Settings(accelerometer=False, model=True, bound=ErrorBound()), **keys)
         train, step, latest = run.train, Channel.step, []
         runs, rate = train.script.journey.runs, train.stock.service_braking
-        driver = AutomaticDriver("T1", "Alder", runs, rate, Driving(depart=3, dwell=4))
+        driver = AutomaticDriver("T1", "Alder", runs, rate, Driving(unattended=unattended, depart=3, dwell=4))
         onlooker = run.world.drivers["T1"] = Onlooker(train, lambda event: run.log.event(run.world.now, event))
         run.said, run.hand, watch = [], 0, onlooker.step
         monkeypatch.setattr(Channel, "step", lambda *given: latest.append(step(*given)) or latest[-1])
@@ -27,7 +27,7 @@ def model(rig, monkeypatch):
             if latest:
                 outputs = latest[-1][0]
                 latest.clear()
-                wanted, buttons = driver.step(now, outputs, run.said)
+                wanted, buttons = driver.step(now, outputs, run.hand, run.said)
                 wanted, speed = 0 if outputs.demand.service_brake else wanted, abs(train.speed)
                 speed = max(speed - rate * CYCLE, min(wanted, speed + 0.8 * CYCLE))
                 train.imposed, train.buttons = speed * train.heading * train.permitted, int(buttons | run.hand)
@@ -53,6 +53,7 @@ def test_it_waits_for_a_person_after_a_brake(model):
     assert (run.mode, run.train.speed) == (Mode.TRIP, 0)
     run.hand = Button.ACKNOWLEDGE
     run.wait(0.2).hand = 0
+    assert run.wait(2.5).mode is Mode.POST_TRIP  # hands get their time to leave the layout
     assert run.finish().brakes == ["radio_silence"]
 
 
@@ -63,4 +64,14 @@ def test_a_person_who_ends_the_journey_keeps_it_ended(model):
     assert run.wait(30).mode is Mode.STANDBY
     run.hand = Button.START
     run.wait(0.2).hand = 0
+    assert run.finish().brakes == []
+
+
+@pytest.mark.verifies("ON-13")
+def test_it_does_not_leave_at_start_up_until_a_person_says_so(model):
+    run = model(unattended=False).wait(60)
+    assert (run.mode, run.train.speed) == (Mode.STANDBY, 0)
+    run.hand = Button.START
+    run.wait(0.2).hand = 0
+    assert run.wait(2.5).train.speed == 0
     assert run.finish().brakes == []

@@ -1,7 +1,9 @@
+import math
+
 import pytest
 from msgspec.structs import replace
 
-from railway.signals import Button, Mode
+from railway.signals import PERMIT_TIMEOUT, Button, Mode
 
 
 def weld(run, other):
@@ -38,3 +40,28 @@ def test_a_pressed_stop_button_cannot_pass_the_test_for_the_relays(rig):
     run = rig(depart=100).strike("stop_button", lasts=10).strike("restart").wait(8)
     assert not run.core._watch.brake_proven
     assert run.wait(5).core._watch.brake_proven
+
+
+def slow_brake(run, lag, welded=""):
+    """Each permit holds its relay for the watchdog's time, and the brake lets go `lag` after both are closed."""
+    reading, fed, closed_since = run.train.reading, {"A": -1, "B": -1}, [math.inf]
+
+    def read(now):
+        if alone := run.core._watch.alone:
+            fed[alone] = now
+        both = all(now - at < PERMIT_TIMEOUT or name in welded for name, at in fed.items())
+        closed_since[0] = min(closed_since[0], now) if both else math.inf
+        return replace(reading(now), brake_applied=now - closed_since[0] < lag)
+
+    run.train.reading = read
+    return run
+
+
+def test_a_weld_is_found_behind_a_brake_that_takes_its_full_second(rig):
+    assert slow_brake(rig(depart=100).strike("restart").wait(1.1), 1.0, welded="A").wait(6).mode is Mode.FAILURE
+
+
+def test_a_test_that_is_interrupted_never_has_both_relays_closed(rig):
+    run = slow_brake(rig(depart=100).strike("restart").wait(1.1), 0.0)
+    run.until(lambda: run.core._watch.alone == "B").wait(0.5).strike("stop_button", lasts=0.05)
+    assert (run.wait(6).mode, run.core._watch.brake_proven) == (Mode.TRIP, True)

@@ -75,7 +75,7 @@ class Lab:
             journey={"start": "Alder", "calls": ["Birch/2"]},
             reader={"port": self.reader.port},
             vehicle={"driver": "dcc-ex", "port": self.station.url, "cab": 7, "speeds": "speeds.toml"},
-            driving={"depart": 1},
+            driving={"depart": 1, "unattended": True},
         )
 
     def config(self, name, peers, **tables):

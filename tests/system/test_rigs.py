@@ -2,10 +2,12 @@
 
 import os
 import select
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +24,14 @@ def board_command(run, node, *options):
     """The node's own command line, with other options. Not waited for: its devices run in our loop."""
     program = run.programs[node]
     return subprocess.Popen([*program._command[:-2], *options], env=program._environment, stdout=subprocess.DEVNULL)
+
+
+def spoil_the_other_files(program):
+    """A stop hook must need nothing but the device's own table."""
+    config = Path(program._command[-3])
+    config.with_name("line.toml").write_text("no longer a line")
+    shutil.rmtree(state := config.with_suffix(".state"))
+    state.write_text("no longer a folder")
 
 
 def test_three_laps_of_the_h0_oval():
@@ -54,12 +64,15 @@ def test_the_locomotive_stops_when_any_one_process_is_struck(tmp_path, part, veh
 def test_the_stop_hook_stops_a_locomotive_that_all_three_processes_left_running(tmp_path):
     def script(run):
         yield lambda: run.train.speed > 1
-        program = run.programs["T1"]
+        program, refused = run.programs["T1"], board_command(run, "T1", "--make-safe")
+        yield lambda: refused.poll() is not None
+        assert (refused.returncode, run.brakes()) == (2, [])
         program.tend = lambda restart: None
         os.killpg(program.pids["io"], signal.SIGSTOP)
         os.killpg(program.pids["io"], signal.SIGKILL)
         yield run.after(1)
         assert run.train.speed > 1
+        spoil_the_other_files(program)
         hook = board_command(run, "T1", "--make-safe")
         yield lambda: hook.poll() is not None
         assert (hook.returncode, run.train.speed) == (0, 0)
@@ -78,6 +91,7 @@ def test_the_stop_hook_switches_off_the_coils_of_a_killed_controller(tmp_path, r
         os.kill(program.pids["io"], signal.SIGKILL)
         yield run.after(0.5)
         assert (refused.returncode, len(board.coils) >= 2) == (2, True)
+        spoil_the_other_files(program)
         hook = board_command(run, "WX", "--make-safe")
         yield lambda: hook.poll() is not None
         assert (hook.returncode, board.coils) == (0, set())
@@ -97,6 +111,27 @@ def test_a_person_acknowledges_a_model_from_the_command_line(tmp_path):
             yield lambda press=press: press.poll() == 0
             yield run.after(0.5)
         yield lambda: run.train.speed > 1
+        press = board_command(run, "T1", "--press", "stop")
+        yield lambda: press.poll() == 0 and run.brakes()[-1] == "stop_button" and not run.train.speed
+
+    play(tmp_path, script, rig={"T1": {"vehicle": "dcc-ex"}})
+
+
+@pytest.mark.verifies("ON-13")
+def test_a_restart_leaves_track_power_off_until_a_person_acknowledges(tmp_path):
+    def script(run):
+        station = run.stage.vehicles["T1"].device
+        yield lambda: run.train.speed > 1
+        with socket.create_connection(station.url.removeprefix("socket://").split(":")) as throttle:
+            throttle.sendall(b"<0>")
+            yield run.brakes
+        old = run.programs["T1"].pids["io"]
+        os.killpg(old, signal.SIGKILL)
+        yield lambda: run.programs["T1"].pids.get("io", old) != old
+        yield run.after(2)
+        assert not station.power
+        press = board_command(run, "T1", "--press", "acknowledge")
+        yield lambda: press.poll() == 0 and station.power
 
     play(tmp_path, script, rig={"T1": {"vehicle": "dcc-ex"}})
 

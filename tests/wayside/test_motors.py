@@ -76,3 +76,25 @@ def test_the_monitor_sees_a_solenoid_that_is_held_on(rig, monkeypatch):
     run = rig(top={"rig": {"WP": {"motor": "twin_coil"}}})
     assert run.wait(1.9).hazards == []
     assert run.wait(0.3).hazards == ["I", "I"]
+
+
+@pytest.mark.parametrize("when", [0.1, 1.0, 2.0], ids=["in the pulse", "in the throw", "while it settles"])
+def test_nothing_is_assumed_of_a_throw_in_which_the_outputs_were_upset(bench, when):
+    rig = bench(motor="twin_coil", assumed=["P1"]).say("T1").say("T1", THROW, wait=when + 0.1)
+    rig.controller.upset(rig.now)
+    assert not rig.wait(10).status("P1").locked
+    assert rig.say("T1", Request("P1", 11, "reverse", 2), wait=3).status("P1").locked
+
+
+def test_an_assumed_switch_is_not_pulsed_until_the_watchdog_has_had_time_to_pick_up(bench):
+    rig = bench(motor="twin_coil", assumed=["P1"]).say("T1")
+    rig.controller.upset(rig.now)
+    assert rig.say("T1", THROW, wait=0.4).starts(rig.p1.drive_reverse) == 0
+    assert rig.wait(3).status("P1").locked
+
+
+@pytest.mark.verifies("WS-3")
+def test_false_contacts_do_not_turn_a_stall_motor_round_under_a_lock(bench):
+    rig = bench(motor="stall").say("T1", Request("P1", 11, "normal", 0))
+    rig.move(rig.p1.detect_normal, rig.p1.detect_reverse, wait=2)
+    assert (rig.starts(rig.p1.drive_reverse), rig.p1.drive_normal in rig.coils) == (0, True)

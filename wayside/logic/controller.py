@@ -98,6 +98,11 @@ class Controller:
         self._report(now, events)
         return Outputs(self._link.poll(now), frozenset(c for c in coils if c is not None), self._record(), events)
 
+    def upset(self, now: float) -> None:
+        """Until now the outputs may have had no effect: a write failed, or the watchdog had cut their supply."""
+        for unit in self._units.values():
+            unit.upset(now)
+
     def locks(self) -> list[Lock]:
         return [hold.lock for unit in self._units.values() for hold in unit.holds.values() if not hold.released]
 

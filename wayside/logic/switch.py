@@ -1,5 +1,6 @@
 """A switch, or twins driven as one."""
 
+import math
 from collections.abc import Sequence, Set
 
 from transitions import Machine
@@ -29,7 +30,8 @@ class SwitchUnit(Unit):
         self._throw_time = throw_time
         self._running_for = 0.0
         self._believed: str | None = None  # how a switch with no contacts lies
-        self._spoiled = False  # the board was out of reach during this throw
+        self._spoiled = False  # the outputs may have had no effect during this throw
+        self._upset_at = -math.inf
         self._last_lie: str | None = None  # where a stall motor keeps pushing
         # The state is the way that the motor runs.
         self._motor = Machine(
@@ -49,6 +51,11 @@ class SwitchUnit(Unit):
         if lock.locked:
             self._last_lie = lock.want
             self._believed = lock.want if self.assumed else None
+
+    def upset(self, now: float) -> None:
+        self._upset_at, self._spoiled = now, True
+        if not any(hold.lock.locked for hold in self.holds.values()):
+            self._believed = None
 
     def _detect(self, made: Set[int]) -> tuple[Detected, Fault | None]:
         if self._believed and not self.holds:
@@ -74,13 +81,14 @@ class SwitchUnit(Unit):
             self._finish_throw(now)
         elif self.holds and self._running_for >= PAUSE:
             for hold in self._commanding():
-                if self.detected != hold.lock.want:
+                if self.detected != hold.lock.want and not (self.assumed and now - self._upset_at < PAUSE):
                     hold.begun = hold.lock.attempt
                     self._motor.trigger(f"to_{hold.lock.want}")
                     self._since, self._running_for = now, 0.0
                     self._believed = self._last_lie = None
                     self._spoiled = self.fault == "no_reading"
-        if self._in_place and self.detected in self.wants:
+        # Under a lock a stall motor keeps to the lock, whatever the contacts come to say.
+        if self._in_place and self.detected in self.wants and not any(h.lock.locked for h in self.holds.values()):
             self._last_lie = self.detected
 
     def _finish_throw(self, now: float) -> None:

@@ -68,6 +68,9 @@ class Unit(ABC):
                 if not hold.lock.locked and not hold.released and self.detected == hold.lock.want:
                     hold.lock.locked, hold.failed, hold.revision = True, False, self._ledger.change()
 
+    def upset(self, now: float) -> None:  # noqa: B027 - what has contacts finds out for itself
+        """Until now the outputs may not have had their effect."""
+
     def status(self, train: str) -> ObjectStatus:
         hold = self.holds.get(train)
         others = len(self.holds) > (hold is not None)
