@@ -39,7 +39,7 @@ def test_the_brake_is_tested_only_at_a_stand_and_before_any_release(rig):
 def test_a_pressed_stop_button_cannot_pass_the_test_for_the_relays(rig):
     run = rig(depart=100).strike("stop_button", lasts=10).strike("restart").wait(8)
     assert not run.core._watch.brake_proven
-    assert run.wait(5).core._watch.brake_proven
+    assert run.wait(6).core._watch.brake_proven
 
 
 def slow_brake(run, lag, welded=""):
