@@ -64,11 +64,15 @@ def soak(seconds: float) -> RunResult:
     return LiveRun(scenario, Log(scenario, None, None)).run()
 
 
+def _begun() -> bool:
+    return True
+
+
 def _play(script: Script) -> None:
     scenario = load_scenario(_SCENARIO)
     run = LiveRun(scenario, Log(scenario, None, None))
     steps = script(run)
-    waiting = next(steps, None)
+    waiting: Callable[[], bool] | None = _begun
 
     def progress(now: float) -> None:
         nonlocal waiting
