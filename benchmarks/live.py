@@ -37,7 +37,7 @@ def silence(trials: int) -> list[float]:
 
 
 def strike(part: str, number: signal.Signals, trials: int) -> list[float]:
-    """From a signal, sent at a random moment of the cycle, to the brake."""
+    """From a signal, sent at a random moment of the cycle, to the brake. Each trial is a run of its own."""
     times, sent = [], []
 
     def script(run: LiveRun) -> Iterator[Callable[[], bool]]:
@@ -47,14 +47,13 @@ def strike(part: str, number: signal.Signals, trials: int) -> list[float]:
             sent.append(time.monotonic())
             os.kill(program.pids[part], number)
 
-        for _ in range(trials):
-            yield lambda: train.permitted and train.speed > 0.5
-            asyncio.get_running_loop().call_later(random.random() / 4, send)
-            yield lambda: not train.permitted
-            times.append((run.trains[_TRAIN].braked_at or 0.0) - sent[-1])
-            program.kill()  # a stopped process would never let the next trial begin
+        yield lambda: train.permitted and train.speed > 0.5
+        asyncio.get_running_loop().call_later(random.random() / 4, send)
+        yield lambda: not train.permitted
+        times.append((run.trains[_TRAIN].braked_at or 0.0) - sent[-1])
 
-    _play(script)
+    for _ in range(trials):
+        _play(script)
     return times
 
 

@@ -1,6 +1,7 @@
 """One channel's process. It renews its own brake permit, and only after its partner has agreed with it in time."""
 
 import contextlib
+import ctypes
 import gc
 import math
 import signal
@@ -21,6 +22,7 @@ from onboard.vital.core import Core
 from onboard.vital.cycle import Inputs
 from railway.signals import CYCLE, LATE
 
+_PR_SET_PDEATHSIG = 1
 _encode = msgspec.msgpack.encode
 
 
@@ -55,6 +57,20 @@ def serve(name: str, channel: Channel, permit: BrakePermit, io: socket.socket, p
         return "the input/output process has died" if gone.end is io else f"channel {other} has died"
 
 
+def watch_parent(io: socket.socket) -> None:
+    """A killed process keeps its sockets open until its thread's disk write ends, which can take any time.
+
+    The kernel's death signal does not wait for that.
+    """
+
+    def orphaned(*_: object) -> None:
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
+        raise wire.Gone(io)
+
+    signal.signal(signal.SIGUSR2, orphaned)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGUSR2, 0, 0, 0)
+
+
 def main(name: str, config_path: str, io_number: str, partner_number: str) -> None:
     # A terminal signals the whole group; the input/output process stops us in good order.
     for number in (signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
@@ -69,7 +85,9 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
         channel = Channel(Core(config.plan, boot.seed, boot.record, boot.resume))
         signal.signal(signal.SIGUSR1, lambda *_: channel.disturb())
         gc.freeze()
+        watch_parent(io)
         failure = serve(name, channel, permit, io, partner)
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
         permit.withdraw()
         wire.send(io, _encode(wire.Report(failure=failure)))
         # Stay until we are let go, or the partner would take our exit for the cause.
