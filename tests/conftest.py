@@ -1,6 +1,9 @@
+import contextlib
+
 import pytest
 
 from tests.kit import Rig, write_scenario
+from tests.stall_watch import StallWatch
 
 
 @pytest.fixture
@@ -14,5 +17,14 @@ def rig(tmp_path):
 
 
 def pytest_collection_modifyitems(items):
-    """The H0 laps take three minutes of real time, so the other live tests run beside them and not before."""
+    for item in items:
+        if item.get_closest_marker("live"):
+            item.add_marker(pytest.mark.flaky(reruns=3, only_rerun="MachineStalled"))
+    # The H0 laps take three minutes of real time, so the other live tests run beside them and not before.
     items.sort(key=lambda item: item.name != "test_three_laps_of_the_h0_oval")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    with StallWatch() if item.get_closest_marker("live") else contextlib.nullcontext():
+        return (yield)
