@@ -107,16 +107,18 @@ class ModbusRtu(ModbusMaster):
     def _exchange(self, request: ModbusPDU) -> bytes:
         """Every request of ours is safe to repeat, so a stray bit on the line need not be a fault."""
         request.dev_id = self._settings.unit
+        # Encoded once: pymodbus pads a request's bits in place, and a second encoding would write more coils.
+        size = 3 + request.get_response_pdu_size()
+        sent = _FRAMER.buildFrame(request)
         for _ in range(_TRIES - 1):
             try:
-                return self._try(request)
+                return self._try(request, sent, size)
             except BadReply:
                 if self._give_up():
                     raise
-        return self._try(request)
+        return self._try(request, sent, size)
 
-    def _try(self, request: ModbusPDU) -> bytes:
-        sent, size = _FRAMER.buildFrame(request), 3 + request.get_response_pdu_size()
+    def _try(self, request: ModbusPDU, sent: bytes, size: int) -> bytes:
         try:
             with self._line.use(self._settings) as port:
                 port.reset_input_buffer()

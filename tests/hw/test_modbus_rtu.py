@@ -181,3 +181,16 @@ def test_close_does_not_wait_for_a_silent_board(rig, monkeypatch):
     rig.until(lambda: asked)
     board.close()
     rig.until(lambda: not board._thread.is_alive())
+
+
+def test_a_repeated_write_is_the_same_write(rig):
+    device, writes = rig.device(EmulatedRelayBoard.serial, 16, 0), []
+
+    def lose_the_first_write(request):
+        writes.extend([request] * (request[0] == 15))
+        return None if writes == [request] else device.answer(request)
+
+    device.coils, device.bus.units[1] = {14}, lose_the_first_write
+    drive(rig, device.path, coils=range(12)).write({3})
+    rig.until(lambda: 3 in device.coils)
+    assert (writes[0], device.coils) == (writes[1], {3, 14})
