@@ -27,6 +27,12 @@ class _Grace(NamedTuple):
     until: float
 
 
+def _in_both(old: Slow, new: Slow) -> Slow:
+    """What the old limits and the new ones both demand."""
+    common = ((max(a[0], b[0]), min(a[1], b[1]), max(a[2], b[2])) for a in old for b in new)
+    return tuple(sorted({each for each in common if each[0] < each[1]}))
+
+
 class Authority:
     def __init__(self, plan: TrainPlan, locator: Locator, objects: Objects) -> None:
         self.floor: float | None = None  # in shunting, how far back the rear may go
@@ -74,7 +80,7 @@ class Authority:
         """A limit may be set too close ahead. The service brake then gets its time before the emergency brake."""
         if slow == self._slow:
             return
-        settled = tuple(each for each in (self._grace.settled if self._grace else self._slow) if each in slow)
+        settled = _in_both(self._grace.settled if self._grace else self._slow, slow)
         self._slow, self._grace = slow, _Grace(settled, self._supervisor, math.inf)
         self.reroute()
 

@@ -46,6 +46,8 @@ class Core:
         if last:
             self.locator = Locator(plan, last.run, route, last.rearmost, last.foremost)
             self.locator.resume(last.lost, last.stopping_time)
+            if last.suspect:
+                self.locator.suspect()
         else:
             start, error = route.run.start, plan.settings.bound.fixed
             self.locator = Locator(plan, 0, route, start - error, start + error)
@@ -185,8 +187,10 @@ class Core:
         refused = self._centre.refused if self._centre and stop.place == self._authority.limit else None
         if not verdict.permitted and self._objects.left_open(stop):
             refused = why  # no alarm: the cab shows it
-        if not position.confirmed and position.foremost - position.rearmost > _VAGUE:
-            why += f"; the place is known only to {position.foremost - position.rearmost:.0f} m, {_START_AFRESH}"
+        width = position.foremost - position.rearmost
+        overhangs = position.foremost > stop.place > position.rearmost and width > 3 * self._plan.settings.bound.fixed
+        if not position.confirmed and (width > _VAGUE or overhangs):
+            why += f"; the place is known only to {width:.0f} m, {_START_AFRESH}"
             refused = None
         if hold := inputs.hold if self._memory.covers(stop.place) else _UNSAVED:
             verdict, why, refused = verdict._replace(service=True, permitted=0.0), hold, None
@@ -302,5 +306,6 @@ class Core:
             self._centre.way if self._centre else None,
             self._centre.journey if self._centre else 0,
             performance(self._plan),
+            bool(locator.suspicion),
         )
         return self._memory.issue(record, now)

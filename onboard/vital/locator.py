@@ -7,6 +7,7 @@ from onboard.vital.cycle import Cause, Inputs, TrainPlan
 from onboard.vital.odometry import Odometer
 from onboard.vital.position import MISSED_LIMIT, Position, Read
 from onboard.vital.scale import Scale
+from onboard.vital.suspicion import Suspicion
 from railway.braking import REACTION
 from railway.events import Event, alarm
 from railway.line import tag_code
@@ -17,6 +18,8 @@ from railway.units import GRAVITY
 READING_LIFE = 0.5
 _ALIVE = 1.0  # m/s: a tachometer that shows this works, and the usual checks notice if it stops
 _TAG_DISAGREEMENT = 1.3  # a tachometer that is off by more is caught by the other checks first
+_SILENT = Cause("device_fault", "the vehicle's sensors have gone silent")
+_SUSPECT = "the tachometer is in doubt, so the train allows for a larger error until two tags confirm it"
 _LOST = Cause("tag_unexpected", "the train is not on its route; put it on its start and begin a new journey")
 
 
@@ -34,6 +37,7 @@ class Locator:
         self._blind_until: float | None = None
         self._blind_cause = _LOST
         self._scale = Scale(plan.settings.bound)
+        self.suspicion = Suspicion(plan.settings.bound)
         self._stranger = ""
         self._reads: Counter[str] = Counter()
         self._misses: Counter[str] = Counter()
@@ -64,6 +68,10 @@ class Locator:
         """After a restart, a silent tachometer means standstill only once the train must have stopped."""
         self.position.lost, self.cap, self._may_roll_for = lost, self.position.foremost, stopping_time
 
+    def suspect(self) -> None:
+        """After a fault, the tachometer may be as wrong as its check lets it be."""
+        self.suspicion.note(self._odometer.overlooked, self._odometer.overlooked)
+
     def stopping_time(self, now: float) -> float:
         """The longest that an emergency stop could take, if the power failed within the next moments."""
         if self._blind_until is not None:
@@ -83,9 +91,9 @@ class Locator:
             self._odometer.reset()
             position.unconfirm()
         if self._blind_until is None and reading is not None:
-            self._measure(reading, inputs.now)
+            self._measure(reading, inputs.now, events)
         elif self._blind_until is None and self.reading is not None:
-            self._go_blind(Cause("device_fault", "the vehicle's sensors have gone silent"), inputs.now, 1.0)
+            self._go_blind(_SILENT, inputs.now, 1.0)
         self.reading = reading
         if self._may_roll_for:
             self._booted = inputs.now if self._booted is None else self._booted
@@ -120,8 +128,9 @@ class Locator:
             self.position.confirm()
             self.position.missed = old.missed
         self._scale.forget()
+        self.suspicion.forget()
 
-    def _measure(self, reading: VehicleReading, now: float) -> None:
+    def _measure(self, reading: VehicleReading, now: float, events: list[Event]) -> None:
         position, odometer, sign = self.position, self._odometer, self.sign
         slopes = self.route.gradients.between(position.rearmost - self._plan.stock.length, position.foremost)
         least, most = min(slopes), max(slopes)
@@ -129,16 +138,23 @@ class Locator:
         if odometer.fault:
             self._go_blind(Cause("odometry", odometer.fault), now, 1.0)
             return
+        if error := odometer.error():
+            self.suspicion.note(error, -error)
+        more, less = self.suspicion.shares(odometer.speed) if self.suspicion else (0.0, 0.0)
         if distance:
             self.travelled += distance
-            position.advance(distance)
+            position.advance(distance, more, less)
+            if (more or less) and self.suspicion.shows(abs(distance) * (more + less)):
+                events.append(alarm(self._plan.name, _SUSPECT))
             if distance < 0:
                 self._scale.forget()
+                self.suspicion.forget()
             if position.foremost > self.cap:
                 position.foremost = max(self.cap, position.rearmost + 2 * self.route.bound.fixed)
         self._scale.step()
         speed, short = sign * odometer.speed, odometer.under if sign > 0 else odometer.over
-        self.speed = max(speed * self._scale.factor, speed + short) if speed > 0 else speed
+        suspected = speed * (1 + more)
+        self.speed = max(speed * self._scale.factor, speed + short, suspected) if speed > 0 else suspected
 
     def _go_blind(self, cause: Cause, now: float, factor: float) -> None:
         """Odometry cannot be trusted. The brake applies now, so assume the longest and slowest stop."""
@@ -156,6 +172,10 @@ class Locator:
         self._blind_until = now + lead + speed / min(brakes.emergency.weakest, self.route.backward_rate)
         self._blind_cause = cause
         self._scale.forget()
+        if cause is _SILENT:
+            self.suspicion.forget()
+        else:
+            self.suspect()
         self.cap = math.inf
 
     def _read_tag(self, text: str, at: float, now: float, causes: list[Cause], events: list[Event]) -> None:
@@ -182,6 +202,8 @@ class Locator:
                 position.foremost = max(position.foremost, reach)  # it is still running on, unmeasured
             elif not self._scale.fix(position.passed, self.travelled - carried):
                 self._go_blind(Cause("odometry", "the tachometer disagrees with the tags"), now, _TAG_DISAGREEMENT)
+            else:
+                self.suspicion.fix(position.passed, self.travelled - carried)
         elif result is Read.AMBIGUOUS:
             events.append(alarm(name, f"tag {tag} fits more than one lap, so it confirms nothing"))
         elif result is Read.OFF_PATH:
@@ -205,4 +227,5 @@ class Locator:
     def snapshot(self) -> object:
         odometer = self._odometer
         sensed = (odometer.speed, odometer.under, odometer.over, odometer.still, self._scale.factor, self._blind_until)
-        return self.run, self.travelled, self.cap, sensed, self.position.snapshot()
+        suspected = self.suspicion.low, self.suspicion.high
+        return self.run, self.travelled, self.cap, sensed, suspected, self.position.snapshot()

@@ -40,6 +40,7 @@ class Record(Struct, frozen=True):
     way: Way | None = None  # under a centre: what the places are measured on
     journey_id: int = 0  # by which the centre knows that this is the same journey
     ran_with: tuple[float, float, float] | None = None  # see `performance`
+    suspect: bool = False  # no tags have confirmed the tachometer since it was seen wrong
 
 
 def decode_record(data: bytes) -> Record:

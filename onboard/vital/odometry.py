@@ -37,6 +37,8 @@ class Odometer:
         self._most = max(stock.max_acceleration, stock.emergency_braking) + _SURPRISE
         self._window = min(1.0, max(0.2, settings.metres_per_pulse / _RESOLUTION))
         self._quantum = settings.metres_per_pulse / self._window
+        self._lag = self._most * self._window / 2  # the speed is a mean over the window, and trails the true one
+        self.overlooked = _THRESHOLD + 2 * self._quantum + self._lag / 2  # m/s beyond the bound that are no fault
         self._samples: deque[tuple[float, int, float]] = deque(maxlen=256)  # clock, pulses, speed
         self._last: VehicleReading | None = None
         self._first_clock = self._pulse_clock = self._idle_clock = 0.0
@@ -82,6 +84,13 @@ class Odometer:
         corrected = abs(self.speed + self.under - self.over)
         return corrected * (1 + 2 * self._settings.bound.relative) + _THRESHOLD + self._quantum
 
+    def error(self) -> float:
+        """By how much it certainly reads too low, or if negative too high. Zero for what a sound one may show."""
+        worst = max(self.under, self.over)
+        if worst <= 2 * self._quantum + self._lag + self._settings.bound.relative * abs(self.speed):
+            return 0.0
+        return worst if (self.under - self.over) * self.speed >= 0 else -worst
+
     def _measure(self, reading: VehicleReading) -> None:
         samples = self._samples
         while len(samples) > 1 and reading.clock - samples[1][0] >= self._window - TIME_EPSILON:
@@ -108,9 +117,7 @@ class Odometer:
         self.over = max(0.0, self.over + change - felt + GRAVITY * slopes[0] * interval - spread)
         worst = max(self.under, self.over)
         self.doubt = self.doubt + worst * interval if worst > 2 * self._quantum else 0.0
-        # The measured speed is a mean over the window, so it trails the true one.
-        lag = self._most * self._window / 4
-        if worst > _THRESHOLD + 2 * self._quantum + lag + relative * abs(self.speed):
+        if worst > self.overlooked + relative * abs(self.speed):
             self.fault = f"the tachometer {witness}"
 
     def _watch_pulses(self, reading: VehicleReading, last: VehicleReading) -> None:

@@ -69,10 +69,11 @@ class Position:
     def confirm(self) -> None:
         self.confirmed, self.lost, self.trial_limit = True, False, math.inf
 
-    def advance(self, distance: float) -> None:
-        error = abs(distance) * self._bound.relative
-        self.rearmost += distance - error
-        self.foremost += distance + error
+    def advance(self, distance: float, more: float = 0.0, less: float = 0.0) -> None:
+        """Beyond the bound, the train may have run `more` or `less`, as shares of `distance`."""
+        longest, shortest = distance * (1 + self._bound.relative + more), distance * (1 - self._bound.relative - less)
+        self.rearmost += shortest if distance > 0 else longest
+        self.foremost += longest if distance > 0 else shortest
         while distance < 0 and self._next and self._places[self._next - 1] > self.foremost:
             self._next -= 1  # set back behind a tag, which will be read again
 

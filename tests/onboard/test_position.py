@@ -106,6 +106,19 @@ def test_without_an_accelerometer_the_tags_catch_a_wrong_scale(rig):
     assert "disagrees with the tags" in run.events("emergency_brake", reason="odometry")[0]["text"]
 
 
+@pytest.mark.verifies("ON-3", "ON-5")
+@pytest.mark.parametrize(("factor", "place"), [(0.8, 250), (0.65, 384), (0.5, 391), (0.3, 394)])
+def test_the_interval_keeps_the_truth_when_the_error_is_too_slow_for_a_fault(rig, factor, place):
+    """The first follows an acknowledged brake. The others begin as the train creeps to the end of its authority."""
+    near = line(Birch1={"id": "Near", "track": "west", "at": [300, 400]})
+    wrong = fault("tacho_error", factor=factor, when=at(place))
+    run = rig(wrong, line=near, calls=["Near"], driver="reckless", acknowledge_after=1).reach(place)
+    position, end = run.core.locator.position, run.world.now + 40
+    run.until(lambda: run.world.now > end or not position.rearmost <= run.train.place <= position.foremost)
+    assert position.rearmost <= run.train.place <= position.foremost
+    assert len(run.alarms("the tachometer is in doubt")) == 1
+
+
 @pytest.mark.verifies("ON-5", "ON-13")
 def test_a_dead_tachometer_is_not_taken_for_standstill(rig):
     run = rig().reach(600).strike("tacho_error", factor=0).take_over().drive().wait(3)
@@ -122,7 +135,7 @@ def test_fine_and_coarse_tachometers_raise_no_false_alarm(rig, monkeypatch, metr
     monkeypatch.setattr("bench.world.train.METRES_PER_PULSE", metres_per_pulse)
     hilly = line(west={"gradient": [[0, 0], [400, 25], [700, -25]]})
     run = rig(line=hilly, driver="reckless", settings=Settings(metres_per_pulse=metres_per_pulse)).finish()
-    assert (run.brakes, run.hazards) == ([], [])
+    assert (run.brakes, run.hazards, run.alarms("in doubt")) == ([], [], [])
 
 
 @pytest.mark.verifies("ON-8", "ON-12")

@@ -212,7 +212,23 @@ def test_that_time_is_no_excuse_for_a_limit_that_was_there_before():
         train.authority.restrict(slow)
         assert (train.at(speed=10).causes, len(train.at(speed=15).causes)) == ([], 1)
     train.authority.restrict((lower,))
-    assert train.at(speed=15).causes == []
+    assert (train.at(speed=10).causes, len(train.at(speed=15).causes)) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("new", "settled"),
+    [
+        (((0.0, 1000.0, 5.0),), ((400.0, 600.0, 10.0),)),
+        (((450.0, 550.0, 12.0), (100.0, 420.0, 5.0)), ((400.0, 420.0, 10.0), (450.0, 550.0, 12.0))),
+        (((600.0, 700.0, 5.0), (300.0, 400.0, 5.0)), ()),
+    ],
+)
+def test_nor_for_what_a_changed_limit_has_in_common_with_the_old_one(new, settled):
+    train = Train()
+    train.authority.restrict(((400.0, 600.0, 10.0),))
+    train.at()
+    train.authority.restrict(new)
+    assert train.authority._grace.settled == settled
 
 
 def test_a_new_route_brings_its_limits_and_lets_no_brake_go():

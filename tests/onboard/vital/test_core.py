@@ -183,6 +183,24 @@ def test_a_train_held_with_a_wide_unconfirmed_interval_is_told_the_way_out(width
     assert cab.step(1).alarms == [f"held: {why}"]
 
 
+@pytest.mark.parametrize(
+    ("rearmost", "foremost", "told"),
+    [(985, 1001, True), (985, 1000, False), (996, 1020, False), (970, 996, False), (970, 996.5, True)],
+)
+def test_so_is_one_whose_widened_interval_lies_across_its_target(rearmost, foremost, told):
+    cab = Cab().start().put(985, 996).step().step().hear("WX", "X1", "moving")
+    assert cab.core._authority.stop().place == 996
+    cab.put(rearmost, foremost).core.locator.position.confirmed = False
+    assert ("the place is known only to" in cab.step().step().step().view.held) is told
+
+
+def test_a_doubt_of_the_tachometer_outlasts_a_restart():
+    cab = Cab().start().step(tags=["T400"])
+    assert cab.record.suspect
+    for record, suspect in ((cab.record, True), (STORED, False)):
+        assert Cab(record=record).boot().record.suspect is suspect
+
+
 def test_a_road_left_open_is_shown_and_is_no_alarm_and_start_closes_it():
     plan = make_plan(["Ash", "Cedar"], ASH, model=True)
     cab = Cab(plan).start().put(984, 994.5)

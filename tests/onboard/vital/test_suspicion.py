@@ -1,0 +1,142 @@
+"""What is allowed for once the tachometer has been seen wrong, and what ends that."""
+
+from dataclasses import replace
+
+import pytest
+
+from onboard.vital.suspicion import Suspicion
+from railway.events import alarm
+from railway.route import ErrorBound
+from tests.onboard.vital.kit import ROUTE, altered, near
+from tests.onboard.vital.test_locator import CHECKED, Run
+from tests.onboard.vital.test_odometer import cruising, fed
+
+pytestmark = [pytest.mark.direct, pytest.mark.verifies("ON-3", "ON-5")]
+
+OVERLOOKED = 0.5 + 2 * 0.05 + 1.7 * 0.2 / 4
+TOLD = alarm("T1", "the tachometer is in doubt, so the train allows for a larger error until two tags confirm it")
+
+
+def noted(low=0.5, high=0.25):
+    suspicion = Suspicion(ErrorBound())
+    suspicion.note(low, high)
+    return suspicion
+
+
+def suspected(low=0.5, high=0.25, **keys):
+    train = Run(**keys)
+    train.locator.suspicion.note(low, high)
+    return train
+
+
+def test_the_largest_error_of_each_kind_is_kept():
+    assert not Suspicion(ErrorBound())
+    assert all((noted(0.1, -1), noted(-1, 0.1)))
+    suspicion = noted()
+    suspicion.note(0.25, 0.125)
+    assert (suspicion.low, suspicion.high) == (0.5, 0.25)
+
+
+@pytest.mark.parametrize(
+    ("speed", "shares"), [(2, (0.25, 0.125)), (-2, (0.25, 0.125)), (0.125, (2, 2 / 3)), (0, (0, 0))]
+)
+def test_the_error_is_a_share_of_the_speed_up_to_a_factor_of_three(speed, shares):
+    assert noted().shares(speed) == shares
+
+
+@pytest.mark.parametrize(
+    ("span", "measured", "confirmed"),
+    [(50, 50, True), (49.99, 49.99, False), (100, 95, True), (100, 105, True), (100, 94.9, False), (100, 105.1, False)],
+)
+def test_two_tags_50_m_apart_must_agree_within_the_bound(span, measured, confirmed):
+    suspicion = noted()
+    suspicion.fix(1000, 200)
+    suspicion.fix(1000 + span, 200 + measured)
+    assert (suspicion.low, suspicion.high) == ((0, 0) if confirmed else (0.5, 0.25))
+
+
+def test_close_tags_add_up_and_a_span_that_fails_begins_a_new_one():
+    suspicion = noted()
+    seen = [suspicion.fix(*tag) or bool(suspicion) for tag in ((0, 0), (60, 30), (90, 60), (120, 90))]
+    assert seen == [True, True, True, False]
+
+
+def test_an_error_between_the_tags_spoils_their_proof():
+    suspicion = noted()
+    suspicion.fix(0, 0)
+    suspicion.note(0.1, 0)
+    suspicion.fix(100, 100)
+    assert suspicion
+
+
+def test_it_is_told_once_for_each_doubt_when_a_metre_has_been_added():
+    suspicion = noted()
+    for _ in "12":
+        assert [suspicion.shows(0.5) for _ in "123"] == [False, True, False]
+        suspicion.fix(0, 0)
+        suspicion.fix(100, 100)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_odometer_gives_an_error_only_beyond_what_a_sound_one_shows(sign):
+    odometer = fed((10.0, 0), (10.5, sign * 500))
+    assert (odometer.error(), odometer.overlooked) == (0, near(OVERLOOKED))
+    limit = 2 * 0.05 + 1.7 * 0.2 / 2 + 0.05 * 10
+    seen = []
+    for odometer.under, odometer.over in ((limit, 0), (0, limit), (0.78, 0.1), (0.1, 0.78)):
+        seen.append(odometer.error())
+    assert seen == [0, 0, sign * 0.78, -sign * 0.78]
+
+
+def test_movement_that_a_silent_tachometer_misses_is_reading_low():
+    for gained in (0.4, -0.4):
+        assert fed((10.0, 0), (10.5, 0), (11.0, 0, gained)).error() == near(0.4 * 0.95 - 0.025)
+    assert cruising((11.0, 1000)).error() == 0
+
+
+@pytest.mark.parametrize(("gained", "low", "high"), [(0.5, 0.45, 0), (-0.5, 0, 0.45)])
+def test_an_error_too_small_for_a_fault_widens_the_interval_on_its_own_side(gained, low, high):
+    train = Run(plan=CHECKED).go(0.5).go(0.5, gained=gained)
+    assert (train.causes, train.locator.snapshot()[4]) == ([], near((low, high)))
+    assert train.interval == near((295.95 - high / 2, 306.05 + low / 2))
+
+
+def test_the_speed_and_the_interval_allow_for_it_in_either_direction():
+    train = suspected().go(1)
+    assert (train.locator.speed, train.interval) == (2.5, near((296 - 0.05 - 0.125, 306 + 0.05 + 0.25)))
+    train = suspected().go(-1)
+    assert (train.locator.speed, train.interval) == (-2.5, near((294 - 0.05 - 0.25, 304 + 0.05 + 0.125)))
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.5, 0), (0, 0.5), (0.25, 0.25)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_widening_raises_one_alarm(low, high, step):
+    train = suspected(low, high)
+    assert [train.go(step).events for _ in range(5)] == [[], [], [], [TOLD], []]
+
+
+def test_a_fault_of_the_tachometer_leaves_it_in_doubt_but_silence_does_not():
+    for train in (Run(plan=CHECKED).go(5).go(5, gained=2.0), Run().go(0, "T300").go(5, "T400"), Run().go(5, "T400")):
+        assert train.locator.snapshot()[4] == near((OVERLOOKED, OVERLOOKED))
+    assert not Run().go(5).fall_silent().locator.suspicion
+
+
+def test_two_tags_confirm_it_measured_to_where_they_were_read():
+    assert not suspected().go(0, "T300").go(120, "T400", time=1, age=1 / 6).locator.suspicion
+
+
+def turn(train):
+    train.locator.change_ends(altered(ROUTE, run=replace(ROUTE.run, mirror=600.0)))
+    train.locator.run = 0
+    return train.go(0)
+
+
+def blink(train):
+    return train.fall_silent().go(0, time=60).go(0)
+
+
+@pytest.mark.parametrize("break_off", [lambda train: train.go(-0.01), turn, blink])
+def test_but_not_across_a_stretch_that_was_not_run_forwards_and_measured(break_off):
+    train = break_off(suspected().go(0, "T300"))
+    train.locator.position.rearmost, train.locator.position.foremost = 295, 305
+    assert (bool(train.go(100, "T400").locator.suspicion), train.locator.located) == (True, True)
