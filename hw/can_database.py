@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple
 
 from cantools.database.can import Database
 
@@ -11,41 +11,67 @@ from hw.can_frames import Frame, is_sealed, seal
 
 DATABASE = Database()
 DATABASE.add_dbc_string(Path(__file__).with_name("vehicle.dbc").read_text("ascii"))
-_BY_ID = {message.frame_id: message for message in DATABASE.messages}
+
+
+class _Layout(NamedTuple):
+    """Every signal is unsigned and little-endian. Shifting it out costs the cycle far less than cantools' codec."""
+
+    id: int
+    name: str
+    length: int
+    signals: list[tuple[str, int, int]]  # name, first bit and mask, without the CRC
+
+
+_BY_NAME = {
+    message.name: _Layout(
+        message.frame_id,
+        message.name,
+        message.length,
+        [(each.name, each.start - 8, (1 << each.length) - 1) for each in message.signals if each.name != "Crc"],
+    )
+    for message in DATABASE.messages
+}
+_BY_ID = {layout.id: layout for layout in _BY_NAME.values()}
+_STEPS = {
+    (message.name, each.name): (each.scale, 1 << each.length)
+    for message in DATABASE.messages
+    for each in message.signals
+}
 
 
 def frame_id(name: str) -> int:
-    return DATABASE.get_message_by_name(name).frame_id
+    return _BY_NAME[name].id
 
 
 def span(name: str, signal: str) -> int:
     """How many values the signal can hold."""
-    return 1 << DATABASE.get_message_by_name(name).get_signal_by_name(signal).length
+    return _STEPS[name, signal][1]
 
 
 def to_steps(name: str, signal: str, value: float) -> int:
     """Round down and saturate, so that a limit never grows on the way."""
     if not value > 0:  # true of NaN too
         return 0
-    scale = DATABASE.get_message_by_name(name).get_signal_by_name(signal).scale
-    return math.floor(min(value / scale + 1e-6, span(name, signal) - 1))
+    scale, values = _STEPS[name, signal]
+    return math.floor(min(value / scale + 1e-6, values - 1))
 
 
 def from_steps(name: str, signal: str, steps: int) -> float:
-    return round(steps * DATABASE.get_message_by_name(name).get_signal_by_name(signal).scale, 6)
+    return round(steps * _STEPS[name, signal][0], 6)
 
 
 def encode(name: str, values: Mapping[str, int]) -> Frame:
     """Values wrap at their signal's width, as counters and totals must."""
-    message = DATABASE.get_message_by_name(name)
-    raw = {s.name: 0 if s.name == "Crc" else values[s.name] % (1 << s.length) for s in message.signals}
-    return seal(message.frame_id, message.encode(raw, scaling=False, strict=False)[1:])
+    layout, bits = _BY_NAME[name], 0
+    for signal, first, mask in layout.signals:
+        bits |= (int(values[signal]) & mask) << first
+    return seal(layout.id, bits.to_bytes(layout.length - 1, "little"))
 
 
 def decode(frame: Frame) -> tuple[str, dict[str, int]] | None:
     """The frame's name and signals; None if it is damaged or not ours."""
-    message = _BY_ID.get(frame.id)
-    if message is None or len(frame.data) != message.length or not is_sealed(frame):
+    layout = _BY_ID.get(frame.id)
+    if layout is None or len(frame.data) != layout.length or not is_sealed(frame):
         return None
-    values = message.decode_simple(frame.data, decode_choices=False, scaling=False)
-    return message.name, cast(dict[str, int], values)
+    bits = int.from_bytes(frame.data[1:], "little")
+    return layout.name, {signal: bits >> first & mask for signal, first, mask in layout.signals}

@@ -40,7 +40,7 @@ def seal(frame_id: int, body: bytes) -> Frame:
 
 
 def is_sealed(frame: Frame) -> bool:
-    return frame == seal(frame.id, frame.data[1:])
+    return bool(frame.data) and frame.data[0] == crc8(frame.id.to_bytes(2, "little") + frame.data[1:])
 
 
 def permit_frame(name: str, counter: int, release: bool) -> Frame:

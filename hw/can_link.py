@@ -1,6 +1,7 @@
 """One process's connection to the vehicle bus, kept open in the background.
 
-Frames are sent from the caller's thread or not at all. There is no queue here, so none can go out late.
+Frames are sent from the caller's thread or not at all. There is no queue here, so none can go out late. The caller
+collects the input too, since a thread that woke for each frame would cost more than the vital logic does.
 """
 
 import contextlib
@@ -19,8 +20,8 @@ from hw.can_socketcan import SocketCanPort
 
 INTERFACES = ("socketcan", "slcan")
 _REOPEN = 0.25
-_LOOK = 0.05
-_STALLED = 2 * _LOOK
+_LOOK = 0.1
+_STALLED = 0.1
 _FAULT_HOLD = 0.5  # a stuck port takes every other frame, and its fault must not flicker
 _MOST_READS = 64
 
@@ -29,6 +30,8 @@ logging.getLogger("can").setLevel(logging.CRITICAL)
 
 
 class _Port(Protocol):
+    echoes: bool  # it learns from its input whether the last frame has left
+
     def fileno(self) -> int: ...
 
     def receive(self) -> list[Frame]: ...
@@ -48,9 +51,9 @@ class CanLink:
         channel: str,
         bitrate: int,
         sends: int,
-        deliver: Callable[[float, list[Frame]], None] | None = None,
+        deliver: Callable[[float, float, list[Frame]], None] | None = None,
     ) -> None:
-        """`sends` is the identifier that this link sends; `deliver` gets frames with their arrival time."""
+        """`sends` is the identifier that this link sends; `deliver` gets frames that arrived between two times."""
         if interface not in INTERFACES:
             raise ValueError(f"unknown CAN interface {interface!r}: use one of {', '.join(INTERFACES)}")
         self._open: Callable[[], _Port] = lambda: (
@@ -80,13 +83,23 @@ class CanLink:
             if self._port is None or self._closing.is_set():
                 return False
             try:
-                self._take_input(self._port)  # it may hold the last frame's echo
+                if self._port.echoes:
+                    self._take_input(self._port)
                 if self._port.send(frame, late_is_safe):
                     return True
                 self._dropped_at = time.monotonic()
             except Exception as error:
                 self._fail(error)
             return False
+
+    def collect(self) -> None:
+        """Deliver what has arrived."""
+        with self._lock:
+            try:
+                if self._port is not None:
+                    self._take_input(self._port)
+            except Exception as error:
+                self._fail(error)
 
     def close(self) -> None:
         self._closing.set()
@@ -106,12 +119,9 @@ class CanLink:
             with self._lock:
                 self._port, self._fault, self._emptied_at = port, None, time.monotonic()
             while self._port is port and not self._closing.is_set():
-                if self._deliver is None:
-                    self._closing.wait(2 * _LOOK)  # input is only thrown away, so do not wake for it
-                else:
-                    select.select([port], [], [], _LOOK)
-                with self._lock:
-                    self._take_input(port)
+                time.sleep(_LOOK)
+                if time.monotonic() - self._emptied_at >= _LOOK:  # nobody else has
+                    self.collect()
         except Exception as error:
             self._fail(error)
         finally:
@@ -132,7 +142,7 @@ class CanLink:
             frames += port.receive()
         if frames and self._deliver is not None:
             # What piled up while this process was stalled may be as old as the stall.
-            self._deliver(since if now - since > _STALLED else now, frames)
+            self._deliver(since, since if now - since > _STALLED else now, frames)
 
     def _fail(self, error: Exception) -> None:
         self._port = None

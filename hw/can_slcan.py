@@ -1,6 +1,6 @@
 """A serial CAN adapter that speaks slcan.
 
-python-can sets the adapter up and formats the frames, but its line I/O is replaced: it waits without limit
+python-can sets the adapter up, but its line I/O is replaced: it waits without limit
 on a full port, reads a byte at a time, and never recovers from a byte that is not UTF-8.
 """
 
@@ -42,6 +42,8 @@ class _Bus(slcanBus):
 
 
 class SlcanPort:
+    echoes = False
+
     def __init__(self, channel: str, bitrate: int) -> None:
         self._bitrate = bitrate
         self._tail = b""
@@ -85,7 +87,7 @@ class SlcanPort:
             if not late_is_safe:
                 return False
         try:
-            self._bus.send(can.Message(arbitration_id=frame.id, data=frame.data, is_extended_id=False))
+            self._bus._write(f"t{frame.id:03X}{len(frame.data)}{frame.data.hex().upper()}")
         except BlockingIOError:
             self._discard_output()
             return False

@@ -19,6 +19,8 @@ _ECHO_LOST = 0.1
 
 
 class SocketCanPort:
+    echoes = True
+
     def __init__(self, channel: str, sends: int) -> None:
         self._awaited: Frame | None = None
         self._awaited_since = self._emptied_at = time.monotonic()

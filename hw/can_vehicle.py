@@ -47,6 +47,7 @@ class CanVehicle:
         return None
 
     def read(self) -> VehicleReading | None:
+        self._link.collect()
         with self._lock:
             if (at := self._at()) is None:
                 return None
@@ -109,11 +110,11 @@ class CanVehicle:
     def _at(self) -> float | None:
         return min(self._arrived.values()) if len(self._arrived) == len(_HEARD) else None
 
-    def _receive(self, at: float, frames: list[Frame]) -> None:
+    def _receive(self, since: float, at: float, frames: list[Frame]) -> None:
         with self._lock:
             for frame in frames:
                 if frame.id in _HEARD and (decoded := decode(frame)) is not None:
-                    self._accept(at, *decoded)
+                    self._accept(since, at, *decoded)
                 elif frame.id == _HANDLE and (decoded := decode(frame)) is not None:
                     self._accept_handle(at, decoded[1])
 
@@ -122,11 +123,14 @@ class CanVehicle:
             self._handle, self._handle_at = values, at
             self._handle_moved |= bool(values["OffNeutral"])
 
-    def _accept(self, at: float, name: str, values: dict[str, int]) -> None:
+    def _accept(self, since: float, at: float, name: str, values: dict[str, int]) -> None:
         if name in self._newest and values["Counter"] == self._newest[name]["Counter"]:
             return
         if name == "Odometry":
+            clock = self._clock
             self._add_odometry(at, values)
+            # Frames are collected once a cycle, and the vehicle's clock tells when in that time this one came.
+            at = min(at, max(since, self._arrived.get(name, at) + (self._clock - clock) / 1000))
         else:
             self._pressed |= values["Buttons"]
             self._stop_pressed |= values["StopButton"]

@@ -148,12 +148,19 @@ class _Life:
         self._unanswered = inputs = _gather(pair, devices, radio, store)
         now = inputs.now
         self._asked = not self._asked and recorder.journal.wants_checkpoint(now)
-        outputs, digest, view, checkpoint = pair.cycle(inputs, view=True, checkpoint=self._asked)
-        self._unanswered = None
+        outputs, digest, checkpoint = pair.cycle(inputs, self._asked)
         # The host's events stay out of `outputs`, which is recorded as it was agreed.
-        devices.write(inputs, outputs, view, own_events)
+        devices.write(inputs, outputs, own_events)
         _pass_on(outputs, radio, store)
-        took = time.monotonic() - began
+        took, view, self._unanswered = time.monotonic() - began, None, None
+        try:
+            view = pair.view(inputs)
+        finally:  # what was carried out is recorded and told, even if a channel has failed since
+            if checkpoint:
+                recorder.checkpoint(now, checkpoint.data, checkpoint.trouble)
+            recorder.cycle(inputs, outputs, digest, view)
+            console.show(now, outputs.events)
+        devices.show(inputs, outputs, view, own_events)
         data = self._entry.step(devices.given.data, outputs, own_events)
         devices.entering = self._entry.busy
         if pair.view_fault and not self._blind:
@@ -162,10 +169,6 @@ class _Life:
         if devices.display and view:
             events = [*outputs.events, *own_events]
             devices.display.show(now, view, events, config.plan.stock, view.networks, devices.ato)
-        if checkpoint:
-            recorder.checkpoint(now, checkpoint.data, checkpoint.trouble)
-        recorder.cycle(inputs, outputs, digest, view)
-        console.show(now, outputs.events)
         console.report(now, own_events)
         watched = ("radio", radio), ("state folder", store), ("recorder", recorder), ("display", devices.display)
         for part, device in watched:

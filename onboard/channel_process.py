@@ -61,9 +61,9 @@ def serve(
             else:
                 permit.withdraw()
             deadline = now + CYCLE + LATE
-            agreed = _encode(outputs)
-            view = extras.view() if wanted & wire.WANT_VIEW and name == wire.VIEWER else None
-            wire.send(io, _encode(wire.Report(agreed, None, permit.fault, digest, view, checkpoint)))
+            wire.send(io, _encode(wire.Report(_encode(outputs), None, permit.fault, digest, None, checkpoint)))
+            if name == wire.VIEWER:
+                wire.send(io, _encode(wire.Report(view=extras.view())))
             checkpoint = extras.checkpoint(inputs.now + _CHECKPOINT_TIME) if wanted & wire.WANT_CHECKPOINT else None
     except wire.Gone as gone:
         return "the input/output process has died" if gone.end is io else f"channel {other} has died"

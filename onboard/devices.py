@@ -40,6 +40,7 @@ class Devices:
         self._wish: Wish | None = None  # the ATO's guard's, in this cycle
         self._news: list[Event] = []
         self._buttons = self._pressed = 0
+        self._speed = 0.0
         self._masked = self._refused = 0  # down since train data was being checked; and those that are new
         self._stop_owed = self._permit = self._begun = False
         self.entering = False  # train data is being planned, and the train must not set off with the old
@@ -121,31 +122,35 @@ class Devices:
         stop = reading.stop_button or bool(self._pressed & STOP) or (self._stop_owed and self._permit)
         return replace(reading, buttons=buttons, stop_button=stop)
 
-    def write(self, inputs: Inputs, outputs: Outputs, view: CabView | None, events: list[Event]) -> None:
+    def write(self, inputs: Inputs, outputs: Outputs, events: list[Event]) -> None:
         self._permit = outputs.permit
         if outputs.demand.mode in (Mode.TRIP, Mode.FAILURE):
             self._stop_owed = False
-        for button in Button(self._refused):
+        for button in Button(self._refused) if self._refused else ():
             events.append(alarm(self._name, f"{str(button.name).lower()} refused: {_ENTERING}"))
         if model := self._model:
             if self._pressed == Button.ACKNOWLEDGE:
                 model.switch_power_on()
-            model.drive(self._model_speed(inputs.now, outputs, view, events))
+            model.drive(self._model_speed(inputs.now, outputs, events))
         elif self._driven and self._wish:
             self._driven.request(self._wish.lever)
         self.vehicle.write(outputs.demand)
+
+    def show(self, inputs: Inputs, outputs: Outputs, view: CabView | None, events: list[Event]) -> None:
+        """After `write`, for the next cycle's driving."""
+        self._speed = abs(view.speed) if view else 0.0
         if self._ato:
             self._ato.show(inputs, outputs, view)
             events += self._news
             self._news.clear()
 
-    def _model_speed(self, now: float, outputs: Outputs, view: CabView | None, events: list[Event]) -> float:
+    def _model_speed(self, now: float, outputs: Outputs, events: list[Event]) -> float:
         if self._wish and self._wish.speed is not None:
             self._lever.let_go()
             return self._wish.speed
         speed, self._buttons = 0.0, 0
         if (lever := self.given.lever) is not None:
-            speed = self._lever.step(now, lever, outputs.demand, abs(view.speed) if view else 0.0)
+            speed = self._lever.step(now, lever, outputs.demand, self._speed)
         elif not self._ato:
             speed, self._buttons = self._driver.step(now, outputs, self._pressed, events)
         return speed

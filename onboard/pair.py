@@ -29,7 +29,6 @@ _decode_view = msgspec.msgpack.Decoder(CabView).decode
 class Agreed(NamedTuple):
     outputs: Outputs
     digest: bytes
-    view: CabView | None  # channel A's alone, so for showing and never for safety
     checkpoint: wire.Extra | None  # asked for in the cycle before, and of the state that this one began with
 
 
@@ -61,15 +60,28 @@ class Pair:
                 raise InputError(f"{self._config}: a channel could not start, for the reason above") from None
             raise
 
-    def cycle(self, inputs: Inputs, view: bool = False, checkpoint: bool = False) -> Agreed:
-        wanted = wire.WANT_VIEW * view | wire.WANT_CHECKPOINT * checkpoint
+    def cycle(self, inputs: Inputs, checkpoint: bool = False) -> Agreed:
+        """`view` must follow."""
+        wanted = wire.WANT_CHECKPOINT * checkpoint
         a, b = self._exchange(bytes([wanted]) + msgspec.msgpack.encode(inputs), inputs.now + LATE)
         if time.monotonic() > inputs.now + CYCLE + LATE:  # we were stopped, and the answers are of the past
             raise self._explain("the input/output process is late")
         if a.outputs != b.outputs:
             raise PairFailure(DISAGREEMENT.text)
         self.fault = a.permit_fault or b.permit_fault
-        return Agreed(_decode_outputs(a.outputs), a.digest, self._view(a.view), b.checkpoint)
+        return Agreed(_decode_outputs(a.outputs), a.digest, b.checkpoint)
+
+    def view(self, inputs: Inputs) -> CabView | None:
+        """Of the cycle just agreed. It is one channel's alone, so for showing and never for safety."""
+        extra = self._answer(self._ends[wire.VIEWER], inputs.now + LATE).view
+        assert extra is not None
+        try:
+            view = None if extra.trouble else _decode_view(extra.data)
+        except msgspec.DecodeError as error:
+            self.view_fault = f"cannot be read: {error}"
+            return None
+        self.view_fault = extra.trouble
+        return view
 
     def stand_down(self) -> None:
         """Both channels withdraw their permits, and wait without a deadline for the next `boot`."""
@@ -79,7 +91,7 @@ class Pair:
         try:
             wire.receive(None, list(self._ends.values()), until)
         except wire.Gone as gone:
-            raise self._explain(f"channel {self._name(gone.end)} has died") from None
+            raise self._died(gone) from None
 
     def close(self) -> None:
         """Closing its socket makes a channel withdraw its permit and leave. A frozen one is killed."""
@@ -92,31 +104,28 @@ class Pair:
             process.kill()
             process.wait()
 
-    def _view(self, extra: wire.Extra | None) -> CabView | None:
-        if extra is None:
-            return None
-        try:
-            view = None if extra.trouble else _decode_view(extra.data)
-        except msgspec.DecodeError as error:
-            self.view_fault = f"cannot be read: {error}"
-            return None
-        self.view_fault = extra.trouble
-        return view
-
     def _exchange(self, data: bytes, deadline: float) -> list[wire.Report]:
-        ends, reports = list(self._ends.values()), []
         try:
-            for end in ends:
+            for end in self._ends.values():
                 wire.send(end, data)
-            for end in ends:
-                if (answer := wire.receive(end, ends, deadline)) is None:
-                    raise self._explain("a channel is late")
-                reports.append(_decode_report(answer))
-                if reports[-1].failure:
-                    raise PairFailure(reports[-1].failure)
         except wire.Gone as gone:
-            raise self._explain(f"channel {self._name(gone.end)} has died") from None
-        return reports
+            raise self._died(gone) from None
+        return [self._answer(end, deadline) for end in self._ends.values()]
+
+    def _answer(self, end: socket.socket, deadline: float) -> wire.Report:
+        try:
+            answer = wire.receive(end, list(self._ends.values()), deadline)
+        except wire.Gone as gone:
+            raise self._died(gone) from None
+        if answer is None:
+            raise self._explain("a channel is late")
+        if (report := _decode_report(answer)).failure:
+            raise PairFailure(report.failure)
+        return report
+
+    def _died(self, gone: wire.Gone) -> PairFailure:
+        name = next(name for name, end in self._ends.items() if end is gone.end)
+        return self._explain(f"channel {name} has died")
 
     def _explain(self, guess: str) -> PairFailure:
         """A channel that is still alive knows better than we do, and says so within a moment."""
@@ -127,6 +136,3 @@ class Pair:
                     if failure := _decode_report(answer).failure:
                         return PairFailure(failure)
         return PairFailure(guess)
-
-    def _name(self, end: socket.socket) -> str:
-        return next(name for name, own in self._ends.items() if own is end)

@@ -10,11 +10,10 @@ from msgspec import Struct
 from onboard.dmi.messages import TrainData
 from onboard.vital.memory import Record
 
-_LARGEST = 2**17
-# A cycle's message is one byte of these flags, then the inputs. A has the one job and B the other, to share the load.
-WANT_VIEW, WANT_CHECKPOINT = 1, 2
+_buffer = memoryview(bytearray(2**17))  # for the largest message; allocating that much each time takes system calls
+WANT_CHECKPOINT = 1  # a cycle's message is one byte of flags, then the inputs
 STAND_DOWN = b"\x80"  # in place of a cycle: withdraw the permit, and wait for another Boot
-VIEWER, CHECKPOINTER = "A", "B"
+VIEWER, CHECKPOINTER = "A", "B"  # to share the load
 
 
 class Boot(Struct):
@@ -30,7 +29,7 @@ class Extra(Struct, array_like=True):
 
 
 class Report(Struct, array_like=True):
-    """A channel's answer to a boot or a cycle."""
+    """A channel's answer to a boot or a cycle. The view follows in a report of its own, so no output waits for it."""
 
     outputs: bytes = b""
     failure: str | None = None
@@ -70,7 +69,7 @@ def receive(source: socket.socket | None, watched: list[socket.socket], deadline
     ready = dict(poll.poll(wait))
     if source is not None and source.fileno() in ready:
         try:
-            data = source.recv(_LARGEST)
+            data = bytes(_buffer[: source.recv_into(_buffer)])
         except OSError:
             data = b""
         if not data:
