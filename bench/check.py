@@ -14,6 +14,9 @@ import onboard.dmi.config
 import wayside.config
 from bench.centre_files import check_centre, check_users, is_centre_config, timetable_and_line
 from bench.imports.writing import check_output, write_whole
+from bench.other_files import other_kind
+from bench.provision.keys import read_store
+from bench.provision.profiles import PiModel, load_profile
 from bench.provision.site import load_site
 from bench.provision.traffic import check_traffic
 from bench.running_path import load_running_path
@@ -25,8 +28,9 @@ from bench.survey.listing import area_table, tag_table
 from bench.survey.timekeeping import Working, scripted, timetabled
 from bench.terminal import make_console
 from hw.board import exit_on_bad_input
+from hw.speed_table import load_speed_table
 from railway.board import check_keys
-from railway.files import InputError, read_toml, read_yaml
+from railway.files import Document, InputError, read_toml, read_yaml
 from railway.line import Line
 from railway.line_file import load_line
 from railway.narration import printable
@@ -45,8 +49,8 @@ _file = click.Path(path_type=Path)
 def check(file: Path, line: Path | None, train: Path | None, svg: Path | None) -> None:
     """Validate any of Branchline's files, and warn of what will hurt.
 
-    FILE is a line, scenario, train, running path, timetable, site, configuration, key or users file. A warning leaves
-    the exit status at 0.
+    FILE is a line, scenario, train, running path, timetable, site, profile, speed table, configuration, key or users
+    file. Of a log, a recording or other data, it says which command takes it. A warning leaves the exit status at 0.
     """
     with exit_on_bad_input():
         check_file(file, make_console(), line, train, svg)
@@ -61,7 +65,7 @@ def check_file(
         check_output(svg, [path])
     job = _Job(path, console, train, svg)
     foreign = path.suffix.lower() in (".yaml", ".yml")
-    document = read_yaml(path) if foreign else read_toml(path)
+    document = read_yaml(path) if foreign else _read_toml(path)
     if note := encoding_note(document.encoding):
         console.print(printable(f"{path}: {note}"))
     keys = document.raw
@@ -69,6 +73,8 @@ def check_file(
         job.plainly(list(_railtoolkit(path, keys)))
     elif "track" in keys and "line" not in keys:
         job.line()  # whatever stray key it has
+    elif timetable_line is None and (said := list(_lineless(document))):
+        job.plainly(said)
     elif timetable_line is not None or keys.keys() == {"format", "train"}:
         job.timetable(timetable_line)
     elif said := list(_configuration(path, keys)):
@@ -80,6 +86,38 @@ def check_file(
         job.plainly([f"valid keys of {node}, for {', '.join(peers) or 'no peer'}"])
     else:
         job.line()
+
+
+def _read_toml(path: Path) -> Document:
+    try:
+        return read_toml(path)
+    except InputError:
+        if kind := other_kind(path):
+            raise InputError(f"{path}: not a file for `branchline check`, but {kind}") from None
+        raise
+
+
+def _lineless(document: Document) -> Iterator[str]:
+    """The files that belong to no line, some of which share a table's name with a configuration."""
+    path, keys = document.path, document.raw
+    if keys.keys() & {"line", "keys", "state", "board"}:
+        return
+    if keys.keys() & {"speeds", "error"}:
+        step, speed = load_speed_table(path).rows[-1]
+        yield f"a valid speed table, up to {speed / KMH:.0f} km/h at step {step}"
+    elif keys.keys() & {"one_pi", "bench_key"} or any(_holds_tables(keys.get(key)) for key in ("train", "wayside")):
+        load_profile(path)
+        yield "a profile, valid in form; `branchline provision` checks its devices, given a site file that names it"
+    elif "uart_ports" in keys:
+        yield f"a valid description of the {document.convert(PiModel).name}, for `branchline provision`"
+    elif "pair" in keys:
+        yield f"a valid store of a site's keys, for `branchline provision`; pairs: {len(read_store(path))}"
+    elif keys.keys() == {"format"} and "users" in path.name.lower():  # what removing the last operator leaves
+        yield from check_users(path)
+
+
+def _holds_tables(value: object) -> bool:
+    return isinstance(value, dict) and any(isinstance(each, dict) for each in value.values())
 
 
 def _railtoolkit(path: Path, raw: object) -> Iterator[str]:

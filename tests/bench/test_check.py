@@ -8,7 +8,10 @@ import itertools
 import math
 import os
 import shutil
+import sqlite3
 import tomllib
+import zipfile
+from contextlib import closing
 from pathlib import Path
 from random import Random
 
@@ -22,6 +25,9 @@ from rich.console import Console
 
 from bench.check import check_file
 from bench.cli import main
+from bench.provision.keys import store_text
+from hw.speed_table import write_speed_table
+from hw.store import RecordStore
 from railway.files import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "firmware_cfg"
@@ -96,6 +102,95 @@ def test_each_kind_of_file_is_recognised(folder, name, said):
     status, output = branchline("check", folder / name)
     assert status == 0
     assert said in output
+
+
+@pytest.mark.parametrize("path", [*EXAMPLES.glob("profiles/*"), *EXAMPLES.glob("pi/*")], ids=lambda path: path.name)
+def test_what_is_shipped_for_provisioning_is_valid(path):
+    status, output = branchline("check", path)
+    assert status == 0
+    assert ("a profile" if path.parent.name == "profiles" else "description of the Raspberry Pi") in output
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "said"),
+    [
+        ("format = 1\n[train.reader]\nport = 'x'", 0, "a profile"),
+        ("format = 1\n[wayside.relays]\ndriver = 'gpio'", 0, "a profile"),
+        ("format = 1\none_py = true\n[train.reader]", 2, 'did you mean "one_pi"'),
+        ("format = 1\nerror = 0.1\nspeeds = [{step = 0, speed = 5}]", 2, "step 0 is a stop"),
+        ("format = 1\nerror = 0.1\nspeed = []", 2, 'did you mean "speeds"'),
+        (store_text({("T1", "W1"): "ab" * 32}), 0, "site's keys, for `branchline provision`; pairs: 1"),
+        (store_text({("T1", "W1"): "ab" * 31}), 2, "damaged; restore the file"),
+        ("format = 1", 0, "a valid users file, for nobody"),
+        ("format = 1\nerror = 0,1", 2, "not valid TOML"),
+    ],
+)
+def test_a_file_that_names_no_line_is_judged_as_its_own_kind(tmp_path, text, status, said):
+    (path := tmp_path / "users.toml").write_text(text)
+    found, output = branchline("check", path)
+    assert (found, said in output, "abab" in output) == (status, True, False), output
+
+
+def test_a_measured_speed_table_is_valid(tmp_path):
+    write_speed_table(path := tmp_path / "speeds.toml", [(10, 2.0), (60, 15.0)], 0.05)
+    assert branchline("check", path) == (0, f"{path}: a valid speed table, up to 54 km/h at step 60\n")
+
+
+def named(path):
+    status, output = branchline("check", path)
+    start = f"error: {path}: not a file for `branchline check`, but "
+    assert (status, output[: len(start)]) == (2, start)
+    return output.removeprefix(start)
+
+
+def test_a_runs_output_is_named(folder):
+    branchline("run", folder / "scenario.toml", "--out", out := folder / "out")
+    kinds = {"": "a run's output", "summary.json": "a run's summary", "events.jsonl": "a run's events"}
+    kinds |= {"truth.csv": "a run's true positions", "report.html": "a page or a drawing"}
+    assert {name: named(out / name).partition(";")[0] for name in kinds} == kinds
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("place.state", "branchline-onboard"),
+        ("train-data.state", "branchline-onboard"),
+        ("locks.state", "branchline-wayside"),
+        ("ato-7.state", "branchline-ato"),
+        ("copy", "the board's program"),
+    ],
+)
+def test_stored_state_is_named(tmp_path, name, command):
+    with closing(RecordStore(tmp_path / name)) as store:
+        store.save(1, b"{}")
+    assert command in named(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "said"),
+    [
+        ("campaign.json", '{"format": 1, "train_hours": 2}', "branchline campaign"),
+        ("a.json", '{"format": 1, "completed_deviations": 2}', "branchline explore"),
+        ("a.json", '{"format": 1, "threats": {}}', "branchline threats"),
+        ("actions.jsonl", '{"format": 1, "time": "2025-01-31"}\n' * 2, "branchline-wayside"),
+        ("posts.csv", "km,kind\n0,stop\n", "a table; `branchline import`"),
+        ("vale.xml", "<?xml version='1.0'?><osm/>", "OpenStreetMap data; `branchline import`"),
+    ],
+)
+def test_other_text_is_named(tmp_path, name, text, said):
+    (tmp_path / name).write_text(text)
+    assert said in named(tmp_path / name)
+
+
+def test_a_recording_a_database_and_a_feed_are_named(tmp_path):
+    recorder = Path(__file__).parent / "format_1"
+    assert all("`branchline replay`" in named(path) for path in (recorder, recorder / "00000001.journal"))
+    with closing(sqlite3.connect(tmp_path / "centre.sqlite")) as database:
+        database.execute("create table t (n)")
+    assert "`branchline-centre CONFIG`" in named(tmp_path / "centre.sqlite")
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
+        feed.writestr("stop_times.txt", "trip_id\n")
+    assert named(tmp_path / "feed.zip").startswith("a GTFS feed; `branchline timetable`")
 
 
 def test_a_line_shows_its_control_areas_and_where_trains_will_slow(folder):
