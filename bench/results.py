@@ -64,6 +64,16 @@ class RunResult:
         return [e for e in self.events if e["event"] == event and fields.items() <= e.items()]
 
 
+def verdict(result: RunResult) -> str:
+    """Trains that cannot go on leave the exit status at 0, but such a run must not read as a plain OK."""
+    if not result.ok:
+        return "INTERRUPTED" if result.interrupted else "FAILED"
+    if result.deadlock:
+        return "DEADLOCK"
+    states = {each.state for each in result.trains.values()}
+    return "STUCK" if "stuck" in states else "NEVER ENTERED" if "never_entered" in states else "OK"
+
+
 class Log:
     def __init__(self, scenario: Scenario, out: Path | None, observer: Callable[[Event], None] | None) -> None:
         self.events: list[Event] = []

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from bench.driving import KWH, TOLERANCE, Driving
 from bench.outcomes import Outcome
-from bench.results import RunResult
+from bench.results import RunResult, verdict
 from bench.runs import play
 from bench.scenario import Scenario
 from bench.visitor import Visitor
@@ -135,8 +135,13 @@ def _summarise(console: Console, scenario: Scenario, result: RunResult, live: bo
     if out is not None:
         row("Logs", str(out))
         row("Report", str(result.report or f"none: {result.report_error}"))
-    verdict = "INTERRUPTED" if result.interrupted else "OK" if result.ok else "FAILED"
-    console.print(verdict, style="bold green" if result.ok else "bold red")
+    word = verdict(result)
+    if result.ok and word != "OK":
+        console.print(
+            f"{word}: no violation and no unmet expectation, but not every train arrived", style="bold yellow"
+        )
+    else:
+        console.print(word, style="bold green" if result.ok else "bold red")
 
 
 def _fate(outcome: Outcome | None) -> str:

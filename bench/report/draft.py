@@ -15,7 +15,7 @@ from bench.report.simulated import Follower, explainer_for
 from bench.report.story import MOST_BRAKES, Brake, Expected, Story
 from bench.report.trace import Truth
 from bench.report.words import counted
-from bench.results import Log, RunResult
+from bench.results import Log, RunResult, verdict
 from bench.scenario import Scenario
 from bench.simulation import Simulation
 from bench.world.world import World
@@ -115,8 +115,8 @@ class Draft:
         for wanted in scenario.expectations:
             found = wanted.found(result.events)
             story.expectations.append(Expected(str(wanted), found, wanted.met_by(found)))
-        story.verdict = "INTERRUPTED" if result.interrupted else "OK" if result.ok else "FAILED"
-        story.good = result.ok
+        story.verdict = verdict(result)
+        story.good = None if result.ok and story.verdict != "OK" else result.ok
         total = len(scenario.expectations)
         parts = (
             "The run was stopped before its end." if result.interrupted else "",

@@ -138,3 +138,4 @@ def test_a_deadlock_and_a_train_that_never_got_on_are_plain(tmp_path, capsys):
     assert "T3 made 0 of 1 calls; NEVER ENTERED: T1 holds the track at H0" in said
     assert "T4 made 0 of 1 calls; not entered: the run ended before 09:00:00" in said
     assert "DEADLOCK          T1, T2, T3" in said
+    assert said.splitlines()[-1].startswith("DEADLOCK: no violation")

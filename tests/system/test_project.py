@@ -48,6 +48,14 @@ def test_a_brake_is_no_failure_and_an_unmet_expectation_is(tmp_path, count, stat
     assert "[red]T: EMERGENCY BRAKE (stop_button)" in result.output
 
 
+@pytest.mark.parametrize(("expect", "status", "word"), [([], 0, "STUCK"), ([{"event": "arrived"}], 1, "FAILED")])
+def test_a_stuck_train_is_no_failure_and_no_plain_ok(tmp_path, expect, status, word):
+    path = write_scenario(tmp_path, fault("stop_button", when={"time": 1}), top={"duration": 70, "expect": expect})
+    result = CliRunner().invoke(main, ["run", str(path), "--one-channel", "--out", str(tmp_path / "out")])
+    assert (result.exit_code, result.output.splitlines()[-1].partition(":")[0]) == (status, word)
+    assert f": {word}</title>" in (tmp_path / "out/report.html").read_text()
+
+
 def test_a_violation_fails_the_run(tmp_path):
     path = write_scenario(tmp_path, others=[{"id": "T2", "start": "Alder", "calls": ["Cedar"]}], top={"duration": 1})
     result = CliRunner().invoke(main, ["run", str(path)])
