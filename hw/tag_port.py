@@ -1,6 +1,5 @@
 """One serial port with tag readers on it, served by a thread of its own."""
 
-import errno
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -8,6 +7,7 @@ from collections.abc import Callable, Sequence
 import serial
 from serial.rs485 import RS485Settings
 
+from hw.serial_faults import explain
 from hw.settings.reader import ReaderSettings
 from hw.tag_chafon import ANY_ADDRESS
 from hw.tag_frames import Sighting, TagDecoder, reader_of
@@ -70,7 +70,7 @@ class TagPort:
                 self._serve(self._readers[0])
             # pyserial lets termios.error, ValueError and others through beside its own exception.
             except Exception as error:
-                self._fault = self._name + _explain(error)
+                self._fault = self._name + explain(error)
             self._closing.wait(_REOPEN)
 
     def _serve(self, settings: ReaderSettings) -> None:
@@ -120,14 +120,3 @@ class TagPort:
                 self._fault = next(problems, None)
                 if self._closing.wait(_BETWEEN_POLLS):
                     return
-
-
-def _explain(error: Exception) -> str:
-    number = error.errno if isinstance(error, OSError) else None
-    if number == errno.EWOULDBLOCK:
-        return " is in use: stop the other program"
-    if number == errno.EACCES:
-        return " may not be opened: add this user to the port's group, usually dialout"
-    if "RS485" in str(error):
-        return ' has no RS-485 mode in the kernel: remove direction = "kernel"'
-    return f": {error}; check its cable and the port's name"

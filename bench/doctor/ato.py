@@ -3,7 +3,6 @@
 A call stops at the answer to AU1. That proves the address table and the key, and displaces no running session.
 """
 
-import errno
 import os
 import socket
 import time
@@ -13,8 +12,9 @@ from pathlib import Path
 
 from bench.doctor.findings import Finding, Findings, failed, ok, warning
 from bench.doctor.host import Host
+from bench.doctor.listening import check_listening
 from bench.doctor.storage import check_key_file, check_line, check_state, check_stopped, key_fingerprints
-from centre.ato.config import AtoConfig, load_config
+from centre.ato.config import load_config
 from centre.ato.logic.plans import CtcPlan
 from onboard.ato.link_plan import LinkPlan
 from railway.ato import frames
@@ -40,7 +40,7 @@ def examine_ato(host: Host, path: Path, wait: float) -> Findings:
     for unit, tracks in plan.areas.items():
         yield ok(f"area of {unit}", f"{', '.join(tracks):.200}")
     if (yield from check_stopped(host, path, config.memory, "branchline-ato")):
-        yield _check_port(config)
+        yield check_listening("port", config.address, config.port)
         if not isinstance(plan, CtcPlan):
             yield from _call_all(plan.id, config.address, [plan.ctc], wait)
 
@@ -48,21 +48,6 @@ def examine_ato(host: Host, path: Path, wait: float) -> Findings:
 def call_units(link: LinkPlan, wait: float) -> Findings:
     yield from key_fingerprints({unit.name: unit.key for unit in link.units if unit.key})
     yield from _call_all(link.id, link.address, link.units, wait)
-
-
-def _check_port(config: AtoConfig) -> Finding:
-    """Bound and never listening, so nobody can connect to it."""
-    where = f"{config.address}:{config.port}"
-    try:
-        with socket.socket() as probe:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((config.address, config.port))
-    except OSError as error:
-        mend = "set `address` to one that `ip -4 address` shows, and `port` to 1024 or more"
-        if error.errno == errno.EADDRINUSE:
-            mend = f"choose another `port`, or stop the program that `sudo ss -tlpn sport = {config.port}` names"
-        return failed("port", f"cannot listen on {where} ({error.strerror})", mend)
-    return ok("port", f"it can listen on {where}")
 
 
 def _call_all(own: int, address: str, peers: Sequence[Peer], wait: float) -> Findings:

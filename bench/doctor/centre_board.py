@@ -1,17 +1,16 @@
 """The checks of the control centre's computer, in order. Its database is never opened."""
 
-import errno
 import os
 import shlex
-import socket
 from pathlib import Path
 
 from bench.doctor.findings import Findings, failed, ok, warning
 from bench.doctor.host import Host
+from bench.doctor.listening import check_listening
 from bench.doctor.peers import listen_for_trains
 from bench.doctor.storage import check_keys, check_line, check_state, check_stopped
 from bench.doctor.wifi import check_wifi
-from centre.config import CentreConfig, PanelConfig, load_config
+from centre.config import CentreConfig, load_config
 from centre.web.users import cautions_about, read_users
 from railway.files import InputError
 
@@ -33,7 +32,7 @@ def examine_centre(host: Host, path: Path, wait: float) -> Findings:
         yield warning("panel", *caution.split("; ", 1))
     yield from check_wifi(host)
     if (yield from check_stopped(host, path, config.database, "branchline-centre")):
-        yield from _check_port(config.panel)
+        yield check_listening("panel", config.panel.address, config.panel.port, "panel")
         yield from listen_for_trains(config.board, wait)
 
 
@@ -54,19 +53,3 @@ def _check_users(host: Host, config: CentreConfig) -> Findings:
         yield warning("users", *cautions[0].rsplit("; ", 1))
     else:
         yield ok("users", f"{', '.join(users)} can log in")
-
-
-def _check_port(panel: PanelConfig) -> Findings:
-    """Bound and never listening, so nobody can connect to it."""
-    where = f"{panel.address}, port {panel.port}"
-    try:
-        with socket.socket(socket.AF_INET6 if ":" in panel.address else socket.AF_INET) as probe:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((panel.address, panel.port))
-    except OSError as error:
-        mend = "set panel.address to one that `ip address` shows, and panel.port to 1024 or more"
-        if error.errno == errno.EADDRINUSE:
-            mend = f"choose another panel.port, or stop the program that `sudo ss -tlpn sport = {panel.port}` names"
-        yield failed("panel", f"cannot listen on {where} ({error.strerror})", mend)
-    else:
-        yield ok("panel", f"it can listen on {where}")

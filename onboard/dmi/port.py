@@ -1,12 +1,12 @@
 """A serial port that a thread of its own keeps open and serves."""
 
-import errno
 import threading
 from collections.abc import Callable
 
 import serial
 from serial.rs485 import RS485Settings
 
+from hw.serial_faults import explain
 from onboard.dmi.settings import LineSettings
 
 _REOPEN = 0.25
@@ -33,7 +33,7 @@ class KeptPort:
                 self._serve()
             # pyserial lets termios.error, ValueError and others through beside its own exception.
             except Exception as error:
-                self.fault = self._settings.port + _explain(error)
+                self.fault = self._settings.port + explain(error)
             self._closing.wait(_REOPEN)
 
     def _serve(self) -> None:
@@ -52,16 +52,3 @@ def read_some(line: serial.Serial) -> bytes:
     """All that has arrived, after waiting the port's timeout at most for a first byte."""
     data = line.read(1)
     return data + line.read(line.in_waiting) if data else data
-
-
-def _explain(error: Exception) -> str:
-    number = error.errno if isinstance(error, OSError) else None
-    if number == errno.EWOULDBLOCK:
-        return " is in use: stop the other program"
-    if number == errno.EACCES:
-        return " may not be opened: add this user to the port's group, usually dialout"
-    if number == errno.ENOENT:
-        return " is not there: check the adapter's cable and the port's name"
-    if "RS485" in str(error):
-        return ' has no RS-485 mode in the kernel: remove direction = "kernel"'
-    return f": {error}; check the adapter's cable and the port's name"

@@ -159,6 +159,12 @@ def test_a_port_without_the_kernel_s_direction_switching_says_so(rig):
     rig.until(lambda: "remove direction" in reader.fault)
 
 
+def test_a_missing_port_says_so(rig, tmp_path):
+    reader = start(rig, str(tmp_path / "ttyUSB9"))
+    rig.until(lambda: "is not open yet" not in reader.fault)
+    assert "ttyUSB9 is not there: check the adapter's cable" in reader.fault
+
+
 def test_a_forbidden_port_names_the_group(rig, monkeypatch):
     def refuse(*args, **keys):
         raise serial.SerialException(errno.EACCES, "could not open port")
