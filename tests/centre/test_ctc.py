@@ -28,6 +28,7 @@ from centre.logic.view import LinkView, ObjectView, RestrictionView, TrainView, 
 from hw.dpst_link import DpstLink
 from hw.dpst_settings import DpstSettings
 from railway.line_file import load_line
+from railway.signals import Mode
 from railway.spans import Span
 from safelink.dpst import Broken, Event, Full, Opened, Reply, Request
 from tests.centre_kit import RunningCentre, write_centre
@@ -67,7 +68,7 @@ def train(name="T1", at=500.04):
     return TrainView(
         id=name,
         state="registered",
-        mode="full",
+        mode=Mode.FULL_SUPERVISION.name.lower(),
         speed=41.26,
         length=20,
         located=True,
