@@ -153,6 +153,21 @@ def test_an_emergency_stop_for_a_stretch_trips_only_a_train_that_cannot_keep_out
     assert traffic.where("T1")[0] == "s0"
 
 
+@pytest.mark.verifies("CC-6")
+def test_an_emergency_slow_order_for_a_stretch_slows_a_train_there_and_nowhere_else(alone):
+    order = {"do": "emergency_slow", "track": "s0", "at": [1100, 1200], "speed": 20, "when": at(850, "s0")}
+    traffic = alone(order).reach(950)
+    assert traffic.train.speed > 40 * KMH
+    traffic.reach(1100)
+    fastest = 0
+    while traffic.train.place < 1240:  # until its rear is out
+        traffic.step()
+        fastest = max(fastest, traffic.train.speed / KMH)
+    assert 18 < fastest < 22.5
+    assert traffic.reach(1400).train.speed > 30 * KMH
+    assert (traffic.hazards, traffic.brakes, states(traffic)) == ([], [], ["pending", "in_force"])
+
+
 @pytest.mark.verifies("CC-3")
 def test_a_cancelled_route_goes_to_another_train_and_a_grant_lets_the_first_go_again(tmp_path):
     trains = train("T1", "H0", "S0", "S1"), train("T2", "S1/1", "H0", depart=10)

@@ -4,9 +4,10 @@ import json
 
 import pytest
 
-from bench import run_scenario
+from bench import run_scenario, simulated_ato
 from bench.scenario import load_scenario
 from bench.terminal import show_run
+from onboard.ato.guard import Hands
 from tests.kit import Rig, at, fault, oval, write_scenario
 from tests.recorder_kit import Recorded
 from tests.report_kit import Page
@@ -110,6 +111,21 @@ def test_the_three_modes_give_the_same_journey_also_with_the_ctc_cut(tmp_path):
         assert [event["to"] for event in run.events("handover")] == ["ATO1", "ATO2"]
         journeys.append(places)
     assert journeys[0] == journeys[1] == journeys[2]
+
+
+@pytest.mark.verifies("AT-2")
+def test_the_status_moves_on_from_a_timing_point_that_is_passed_without_a_stop(tmp_path, monkeypatch):
+    def reported():
+        network = run.trackside.network
+        (view,) = network.ctc.view(run.world.now).trains
+        return view.point, view.track
+
+    run = rig(tmp_path, calls=["Birch", "Cedar"], max_speed=30).reach(250)
+    assert reported()[0] == 0
+    monkeypatch.setattr(simulated_ato, "Hands", lambda buttons: Hands(buttons, lever=0.0))  # a person lets it coast
+    assert (run.reach(320).train.speed > 3, reported()) == (True, (0, "mid"))
+    assert (run.reach(410).train.speed > 3, reported()) == (True, (1, "mid"))
+    assert (run.events("arrived"), run.brakes, run.hazards) == ([], [], [])
 
 
 @pytest.mark.verifies("AT-3")

@@ -95,6 +95,21 @@ def test_on_sight_lasts_until_the_object_is_passed():
     assert (cab.step().mode, cab.put(1100).step().mode) == (Mode.ON_SIGHT, Mode.FULL_SUPERVISION)
 
 
+@pytest.mark.verifies("ON-14")
+def test_on_sight_ends_in_staff_responsible_if_no_tag_has_located_the_train():
+    """Such a train lets go of no object that it passes, so on sight ends by being withdrawn."""
+    cab = Cab().start(located=False)
+    position = cab.core.locator.position
+    position.rearmost, position.foremost = 1400, 1410
+    position.unconfirm()
+    cab.step().prove(X1)
+    claimed = {"lock": cab.core._objects._claims["P1"].lock, "want": P1.want, "locked": True}
+    assert cab.hear("WP", "P1", "moving", **claimed).press(Button.ON_SIGHT).step().mode is Mode.ON_SIGHT
+    cab.hear("WP", "P1", "reverse" if P1.want == "normal" else "normal", **claimed)
+    assert any(text.startswith("on sight is withdrawn") for text in cab.alarms)
+    assert (cab.mode, cab.core.located) == (Mode.STAFF_RESPONSIBLE, False)
+
+
 def test_a_tripped_train_starts_on_sight_past_a_silent_controller():
     cab = Cab().start().put(900).step().step(3)
     assert cab.press(Button.ON_SIGHT).press(Button.ACKNOWLEDGE).press(Button.START).mode is Mode.ON_SIGHT
