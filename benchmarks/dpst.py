@@ -204,7 +204,7 @@ def _view(speed: int) -> View:
     objects = [ObjectView(f"P{n}", "normal", "normal", [f"T{n}"], True, False, None, True) for n in range(152)]
     objects += [ObjectView(f"X{n}", None, "open", [], False, False, None, True) for n in range(97)]
     body, route = [Span("track 1", 410.5, 432.5)], [Span("track 1", 432.5, 1500), Span("track 2", 0, 195)]
-    running, link = ("full", 42.5, 22, True, True, body, body, route), LinkView(True, 0.1, 0)
+    running, link = ("full_supervision", 42.5, 22, True, True, body, body, route), LinkView(True, 0.1, 0)
     trains = [TrainView(f"T{n}", "registered", *running, [], "Birch/1", [], None, False, None, link) for n in range(80)]
     limit = RestrictionView(1, "speed_limit", body[0], None, speed, True, [], "", "")
     return View(0, trains, objects, [], [limit], [])

@@ -24,7 +24,6 @@ from railway.way import Way
 
 _START_GRACE = 3.0  # drivers need a moment to open their devices
 _HELD_NOTICE, _USUAL_WAIT = 2.0, 40.0
-_VAGUE = 100.0
 _START_AFRESH = "so if that is what holds it, take the train to a stop by other means and begin a new journey"
 _UNSAVED = "the train's place cannot be saved; check the disk that holds its state folder"
 _REFUSAL_SHOWN = 4.0
@@ -36,7 +35,7 @@ _ALWAYS_TRIP = ("restart", "authority", "rollback")  # what has happened, and on
 
 class Core:
     def __init__(self, plan: TrainPlan, seed: bytes, record: Record | None, resume: bool) -> None:
-        """`record` is what the last run left on disk. Unless we `resume` it, only its locks matter."""
+        """`record` is what the last run left on disk. Unless we `resume` it, only its locks and doubts count."""
         self._plan = plan
         self._fingerprint = fingerprint(plan)
         last = record if resume else None
@@ -46,11 +45,11 @@ class Core:
         if last:
             self.locator = Locator(plan, last.run, route, last.rearmost, last.foremost)
             self.locator.resume(last.lost, last.stopping_time)
-            if last.suspect:
-                self.locator.suspect()
         else:
             start, error = route.run.start, plan.settings.bound.fixed
             self.locator = Locator(plan, 0, route, start - error, start + error)
+        if record and record.suspect:
+            self.locator.suspicion.condemn()
         self._objects = Objects(plan, self.locator, seed, record.controllers if record else ())
         if last and last.engaged:
             self._objects.engage()
@@ -182,14 +181,12 @@ class Core:
         elif modes.mode is Mode.ON_SIGHT and not self.passing_on_sight:
             modes.fire("leave_on_sight")
         verdict = self._authority.supervise(stop, now, causes)
-        why, position = stop.cause.text, self.locator.position
+        why = stop.cause.text
         # The centre knows why it grants no more, and tells the operator itself.
         refused = self._centre.refused if self._centre and stop.place == self._authority.limit else None
         if not verdict.permitted and self._objects.left_open(stop):
             refused = why  # no alarm: the cab shows it
-        width = position.foremost - position.rearmost
-        overhangs = position.foremost > stop.place > position.rearmost and width > 3 * self._plan.settings.bound.fixed
-        if not position.confirmed and (width > _VAGUE or overhangs):
+        if width := self.locator.vagueness(stop.place, waiting=refused is not None):
             why += f"; the place is known only to {width:.0f} m, {_START_AFRESH}"
             refused = None
         if hold := inputs.hold if self._memory.covers(stop.place) else _UNSAVED:

@@ -17,9 +17,11 @@ from railway.units import GRAVITY
 
 READING_LIFE = 0.5
 _ALIVE = 1.0  # m/s: a tachometer that shows this works, and the usual checks notice if it stops
+_VAGUE = 100.0
+_JOLT = 0.1  # m/s: a pulse or two, which must not be made into a speed
 _TAG_DISAGREEMENT = 1.3  # a tachometer that is off by more is caught by the other checks first
 _SILENT = Cause("device_fault", "the vehicle's sensors have gone silent")
-_SUSPECT = "the tachometer is in doubt, so the train allows for a larger error until two tags confirm it"
+_SUSPECT = "the tachometer is in doubt, so the train allows for a larger error until tags 50 m apart confirm it"
 _LOST = Cause("tag_unexpected", "the train is not on its route; put it on its start and begin a new journey")
 
 
@@ -38,6 +40,7 @@ class Locator:
         self._blind_cause = _LOST
         self._scale = Scale(plan.settings.bound)
         self.suspicion = Suspicion(plan.settings.bound)
+        self._inflation = 1.0  # of the measured speed, by that suspicion
         self._stranger = ""
         self._reads: Counter[str] = Counter()
         self._misses: Counter[str] = Counter()
@@ -62,15 +65,19 @@ class Locator:
 
     @property
     def acceleration(self) -> float:
-        return self._odometer.acceleration * self.sign
+        return self._odometer.acceleration * self.sign * self._inflation
 
     def resume(self, lost: bool, stopping_time: float) -> None:
         """After a restart, a silent tachometer means standstill only once the train must have stopped."""
         self.position.lost, self.cap, self._may_roll_for = lost, self.position.foremost, stopping_time
 
-    def suspect(self) -> None:
-        """After a fault, the tachometer may be as wrong as its check lets it be."""
-        self.suspicion.note(self._odometer.overlooked, self._odometer.overlooked)
+    def vagueness(self, stop: float, waiting: bool) -> float | None:
+        """The interval's width, if a fault has made it wide enough to be what holds the train at `stop`."""
+        position = self.position
+        width = position.foremost - position.rearmost
+        in_the_way = not position.confirmed and (width > _VAGUE or position.rearmost < stop < position.foremost)
+        doubted = self.suspicion and not waiting
+        return width if (in_the_way or doubted) and width > 3 * self.route.bound.fixed else None
 
     def stopping_time(self, now: float) -> float:
         """The longest that an emergency stop could take, if the power failed within the next moments."""
@@ -97,7 +104,7 @@ class Locator:
         self.reading = reading
         if self._may_roll_for:
             self._booted = inputs.now if self._booted is None else self._booted
-            if abs(self.speed) > _ALIVE or inputs.now - self._booted >= self._may_roll_for:
+            if abs(self._odometer.speed) > _ALIVE or inputs.now - self._booted >= self._may_roll_for:
                 self._may_roll_for = 0.0
         for at, text in inputs.tags:
             self._read_tag(text, at, inputs.now, causes, events)
@@ -139,8 +146,11 @@ class Locator:
             self._go_blind(Cause("odometry", odometer.fault), now, 1.0)
             return
         if error := odometer.error():
-            self.suspicion.note(error, -error)
-        more, less = self.suspicion.shares(odometer.speed) if self.suspicion else (0.0, 0.0)
+            self.suspicion.note(error)
+        more = less = 0.0
+        if self.suspicion:
+            self.suspicion.narrow(odometer.speed, odometer.utmost())
+            more, less = self.suspicion.shares(odometer.speed)
         if distance:
             self.travelled += distance
             position.advance(distance, more, less)
@@ -153,7 +163,8 @@ class Locator:
                 position.foremost = max(self.cap, position.rearmost + 2 * self.route.bound.fixed)
         self._scale.step()
         speed, short = sign * odometer.speed, odometer.under if sign > 0 else odometer.over
-        suspected = speed * (1 + more)
+        self._inflation = 1 + more if abs(speed) > _JOLT else 1.0
+        suspected = speed * self._inflation
         self.speed = max(speed * self._scale.factor, speed + short, suspected) if speed > 0 else suspected
 
     def _go_blind(self, cause: Cause, now: float, factor: float) -> None:
@@ -175,7 +186,7 @@ class Locator:
         if cause is _SILENT:
             self.suspicion.forget()
         else:
-            self.suspect()
+            self.suspicion.condemn()
         self.cap = math.inf
 
     def _read_tag(self, text: str, at: float, now: float, causes: list[Cause], events: list[Event]) -> None:
@@ -227,5 +238,5 @@ class Locator:
     def snapshot(self) -> object:
         odometer = self._odometer
         sensed = (odometer.speed, odometer.under, odometer.over, odometer.still, self._scale.factor, self._blind_until)
-        suspected = self.suspicion.low, self.suspicion.high
+        suspected = self.suspicion.low, self.suspicion.high, self.suspicion.unproven
         return self.run, self.travelled, self.cap, sensed, suspected, self.position.snapshot()

@@ -7,6 +7,7 @@ is summed. The sum is how far the tachometer must at least be wrong, and past a 
 All values count towards end A.
 """
 
+import math
 from collections import deque
 
 from msgspec.structs import replace
@@ -16,6 +17,7 @@ from railway.signals import VehicleReading
 from railway.stock import Stock
 from railway.units import GRAVITY, TIME_EPSILON
 
+MOST_ERROR = 2.0  # times the speed shown; a tachometer that reads lower still has failed, however slow the train
 _BIAS = 0.05  # m/s2 that an accelerometer may be off, mounting tilt included
 _SURPRISE = 0.5  # m/s2 beyond the train's data: resistance, a light load, a jolt
 _THRESHOLD = 0.5  # m/s, on top of the error that the bound allows
@@ -38,7 +40,7 @@ class Odometer:
         self._window = min(1.0, max(0.2, settings.metres_per_pulse / _RESOLUTION))
         self._quantum = settings.metres_per_pulse / self._window
         self._lag = self._most * self._window / 2  # the speed is a mean over the window, and trails the true one
-        self.overlooked = _THRESHOLD + 2 * self._quantum + self._lag / 2  # m/s beyond the bound that are no fault
+        self._hidden = math.inf  # m/s of error that the check may have let pass since the train last stood
         self._samples: deque[tuple[float, int, float]] = deque(maxlen=256)  # clock, pulses, speed
         self._last: VehicleReading | None = None
         self._first_clock = self._pulse_clock = self._idle_clock = 0.0
@@ -49,7 +51,7 @@ class Odometer:
         self._samples.clear()
         self.speed = self.acceleration = self.under = self.over = self.doubt = 0.0
         self.still = False
-        self.fault = None
+        self.fault, self._hidden = None, math.inf
 
     def dated(self, reading: VehicleReading) -> VehicleReading:
         """A sample is as old as its first arrival, however often a frozen unit sends it again."""
@@ -91,6 +93,10 @@ class Odometer:
             return 0.0
         return worst if (self.under - self.over) * self.speed >= 0 else -worst
 
+    def utmost(self) -> float:
+        """The most that the speed can be wrong by."""
+        return max(self.under, self.over) + 2 * self._quantum + self._lag + self._hidden
+
     def _measure(self, reading: VehicleReading) -> None:
         samples = self._samples
         while len(samples) > 1 and reading.clock - samples[1][0] >= self._window - TIME_EPSILON:
@@ -115,9 +121,11 @@ class Odometer:
             witness = "jumped more than the train can"
         self.under = max(0.0, self.under + felt - GRAVITY * slopes[1] * interval - spread - change)
         self.over = max(0.0, self.over + change - felt + GRAVITY * slopes[0] * interval - spread)
+        self._hidden += spread + (_BIAS + GRAVITY * (slopes[1] - slopes[0])) * interval
         worst = max(self.under, self.over)
         self.doubt = self.doubt + worst * interval if worst > 2 * self._quantum else 0.0
-        if worst > self.overlooked + relative * abs(self.speed):
+        limit = _THRESHOLD + 2 * self._quantum + self._lag / 2 + relative * abs(self.speed)
+        if worst > limit or self.error() > MOST_ERROR * abs(self.speed):
             self.fault = f"the tachometer {witness}"
 
     def _watch_pulses(self, reading: VehicleReading, last: VehicleReading) -> None:
@@ -127,6 +135,8 @@ class Odometer:
             self._idle_clock = reading.clock
         quiet = reading.clock - self._pulse_clock + TIME_EPSILON
         self.still = quiet >= max(_STILL_TIME, self._window)
+        if self.still:
+            self._hidden = 0.0
         pulling = min(quiet, reading.clock - self._idle_clock + TIME_EPSILON)
         if pulling >= self._settings.silent_after:
             self.fault = f"the tachometer was silent for {pulling:.1f} s under traction"

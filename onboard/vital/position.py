@@ -54,6 +54,7 @@ class Position:
         self.missed = 0
         self._next = bisect_left(self._places, self.rearmost)
         self._doubted = self.rearmost, self.foremost
+        self._widened = 0.0  # since then, beyond the bound
         self._set_trial()
 
     def _set_trial(self) -> None:
@@ -64,7 +65,7 @@ class Position:
         if not self.confirmed and self._first_due + 1 < len(self._places):
             # The second tag's window ends when the rearmost place reaches it.
             run = (self._places[self._first_due + 1] - rearmost) / (1 - self._bound.relative)
-            self.trial_limit = foremost + run * (1 + self._bound.relative)
+            self.trial_limit = foremost + run * (1 + self._bound.relative) + self._widened
 
     def confirm(self) -> None:
         self.confirmed, self.lost, self.trial_limit = True, False, math.inf
@@ -74,6 +75,9 @@ class Position:
         longest, shortest = distance * (1 + self._bound.relative + more), distance * (1 - self._bound.relative - less)
         self.rearmost += shortest if distance > 0 else longest
         self.foremost += longest if distance > 0 else shortest
+        if widened := max(0.0, distance) * (more + less):
+            self._widened += widened
+            self.trial_limit += widened
         while distance < 0 and self._next and self._places[self._next - 1] > self.foremost:
             self._next -= 1  # set back behind a tag, which will be read again
 

@@ -67,8 +67,7 @@ def can_frame(data):
     for frame in (can_frames.Frame(number, data[1:9]), can_frames.seal(number, data[2:9])):
         if decoded := can_database.decode(frame):
             assert frame.data[0] == can_frames.crc8(number.to_bytes(2, "little") + frame.data[1:])
-            name, signals = can_database.decode(can_database.encode(*decoded))
-            assert (name, signals | {"Crc": frame.data[0]}) == decoded  # unused bits count in the CRC
+            assert can_database.decode(can_database.encode(*decoded)) == decoded
 
 
 def _can_examples():

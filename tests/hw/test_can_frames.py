@@ -1,4 +1,5 @@
 import itertools
+import random
 import subprocess
 import sys
 
@@ -30,6 +31,16 @@ def test_every_frame_is_guarded(message):
         assert decode(Frame(frame.id, bytes(data))) is None
     assert all(decode(Frame(other, frame.data)) is None for other in range(0x800) if other != frame.id)
     assert decode(Frame(frame.id, frame.data[:-1])) is None
+
+
+@pytest.mark.parametrize("message", DATABASE.messages, ids=lambda message: message.name)
+def test_signals_lie_where_cantools_puts_them(message):
+    chance = random.Random(1)
+    for _ in range(20):
+        values = {signal.name: chance.getrandbits(signal.length) for signal in message.signals[1:]}
+        frame = encode(message.name, values)
+        assert frame.data == message.encode(values | {"Crc": frame.data[0]}, scaling=False, strict=False)
+        assert decode(frame) == (message.name, values)
 
 
 @pytest.mark.parametrize(

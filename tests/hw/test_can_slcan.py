@@ -87,11 +87,23 @@ def test_totals_are_unwrapped_both_ways(rig, unit, vehicle):
 
 def test_the_clock_survives_a_silence_longer_than_its_wrap(vehicle):
     status = dict.fromkeys(("Counter", "Traction", "BrakeApplied", "StopButton", "StopCircuitOk"), 0)
-    vehicle._receive(5.0, [encode("Status", status | {"Integrity": 0, "Buttons": 0})])
+    vehicle._receive(5.0, 5.0, [encode("Status", status | {"Integrity": 0, "Buttons": 0})])
     for counter, seconds in enumerate((1, 200)):
         totals = {"Counter": counter, "GainedFitted": 0, "Pulses": 0, "Gained": 0, "Clock": 1000 * seconds}
-        vehicle._receive(10.0 + seconds, [encode("Odometry", totals)])
+        vehicle._receive(10.0 + seconds, 10.0 + seconds, [encode("Odometry", totals)])
     assert (vehicle.read().clock, vehicle.read().at) == (200, 5.0)  # dated by the older frame
+
+
+@pytest.mark.parametrize(
+    ("clock", "dated"), [(1030, 7.03), (1090, 7.05), (1000, 7.01)], ids=["true", "jumps", "stands still"]
+)
+def test_a_frame_is_dated_by_the_vehicle_s_clock_within_the_time_since_the_last_collection(vehicle, clock, dated):
+    status = dict.fromkeys(("Counter", "Traction", "BrakeApplied", "StopButton", "StopCircuitOk", "Integrity"), 0)
+    totals = {"GainedFitted": 0, "Pulses": 0, "Gained": 0}
+    vehicle._receive(6.95, 7.0, [encode("Odometry", totals | {"Counter": 0, "Clock": 1000})])
+    frames = [encode("Odometry", totals | {"Counter": 1, "Clock": clock}), encode("Status", status | {"Buttons": 0})]
+    vehicle._receive(7.01, 7.05, frames)
+    assert vehicle.read().at == pytest.approx(dated)
 
 
 def test_a_short_press_is_reported_once(rig, unit, vehicle):

@@ -35,7 +35,7 @@ class Cab:
         self.core, self.outputs = Core(self.config.plan, bytes(32), None, False), None
         self.devices.begin(self.config)
         life = self.life = app._Life.__new__(app._Life)
-        pair = SimpleNamespace(fault=None, view_fault=None, cycle=self._step)
+        pair = SimpleNamespace(fault=None, view_fault=None, cycle=self._step, view=lambda _: self.core.view())
         life._board, life._config = MagicMock(devices=self.devices, pair=pair, trace=False), self.config
         life._store = SimpleNamespace(stored=0, save=lambda serial, _: setattr(life._store, "stored", serial))
         life._radio, life._recorder, life._console = MagicMock(receive=list), MagicMock(), MagicMock()
@@ -54,9 +54,9 @@ class Cab:
     def mode(self):
         return self.outputs.demand.mode
 
-    def _step(self, inputs, **_):
+    def _step(self, inputs, _):
         self.outputs = self.core.step(inputs)
-        return self.outputs, b"", self.core.view(), None
+        return self.outputs, b"", None
 
     def _reading(self):
         braked = not (self.outputs and self.outputs.permit)

@@ -23,6 +23,9 @@ def frame(number):
     return "127.0.0.1", f"frame {number}".encode()
 
 
+NO_VIEW = wire.Report(view=wire.Extra(b"", "is not made here"))
+
+
 def other_frame(outputs):
     return wire.Report(encode(msgspec.structs.replace(outputs, datagrams=[frame("spoilt")])))
 
@@ -56,7 +59,7 @@ def test_no_frame_leaves_once_the_channels_disagree(tmp_path, monkeypatch, odd, 
         cab, booted = Cab(configure(tmp_path), stack, monkeypatch).boot(), set()
         monkeypatch.setattr(pair, "time", SimpleNamespace(monotonic=lambda: cab.now))
         monkeypatch.setattr(wire, "send", send)
-        monkeypatch.setattr(wire, "receive", lambda name, *_: encode(answers.pop(name)))
+        monkeypatch.setattr(wire, "receive", lambda name, *_: encode(answers.pop(name, NO_VIEW)))
         monkeypatch.setattr("onboard.app.gc", MagicMock())
         both = pair.Pair.__new__(pair.Pair)
         both.fault, both.view_fault, both.processes, both._ends = None, None, {}, {name: name for name in NAMES}

@@ -107,7 +107,7 @@ def test_without_an_accelerometer_the_tags_catch_a_wrong_scale(rig):
 
 
 @pytest.mark.verifies("ON-3", "ON-5")
-@pytest.mark.parametrize(("factor", "place"), [(0.8, 250), (0.65, 384), (0.5, 391), (0.3, 394)])
+@pytest.mark.parametrize(("factor", "place"), [(0.8, 250), (0.65, 384), (0.5, 391)])
 def test_the_interval_keeps_the_truth_when_the_error_is_too_slow_for_a_fault(rig, factor, place):
     """The first follows an acknowledged brake. The others begin as the train creeps to the end of its authority."""
     near = line(Birch1={"id": "Near", "track": "west", "at": [300, 400]})
@@ -117,6 +117,23 @@ def test_the_interval_keeps_the_truth_when_the_error_is_too_slow_for_a_fault(rig
     run.until(lambda: run.world.now > end or not position.rearmost <= run.train.place <= position.foremost)
     assert position.rearmost <= run.train.place <= position.foremost
     assert len(run.alarms("the tachometer is in doubt")) == 1
+
+
+@pytest.mark.verifies("ON-3", "ON-5")
+def test_a_tachometer_that_dies_while_the_train_coasts_at_a_creep_brakes(rig):
+    run = rig(line=line(west={"gradient": -2})).reach(210).take_over().stand()
+    run.drive(0.3).until(lambda: run.train.speed > 0.45).drive().wait(2)
+    assert run.strike("tacho_error", factor=0).wait(0.5).brakes == ["odometry"]
+
+
+@pytest.mark.verifies("ON-3", "ON-5")
+@pytest.mark.parametrize("accelerometer", [True, False])
+def test_gentle_driving_after_an_acknowledged_fault_does_not_hide_it(rig, accelerometer):
+    run = rig(settings=Settings(accelerometer=accelerometer)).reach(260).strike("tacho_error", factor=0.5).tripped()
+    run.take_over().until(lambda: run.core.standing).wait(1).press(Button.ACKNOWLEDGE).press(Button.START).drive(0.1)
+    position, goal = run.core.locator.position, run.train.place + 60
+    run.until(lambda: run.train.place > goal or not position.rearmost <= run.train.place <= position.foremost)
+    assert position.rearmost <= run.train.place <= position.foremost
 
 
 @pytest.mark.verifies("ON-5", "ON-13")

@@ -247,6 +247,8 @@ def test_a_refusal_of_the_centre_is_shown_and_is_no_alarm():
     assert (held_for(train, 3, limit=205.0, refused="T2 is there"), train.view.held) == ([], "T2 is there")
     assert held_for(train, 3, limit=205.0) == ["held: the end of the authority is reached"]
     assert train.tell(205.0, refused="T2 is there").step(inputs={"hold": "no display"}).view.held == "no display"
+    train.put(185, 205).core.locator.suspicion.condemn()
+    assert train.step().view.held == "T2 is there"
     train.put(100, 205).core.locator.position.confirmed = False
     assert train.step().view.held.startswith("the end of the authority is reached; the place is known only to 105 m")
 

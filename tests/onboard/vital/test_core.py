@@ -197,8 +197,8 @@ def test_so_is_one_whose_widened_interval_lies_across_its_target(rearmost, forem
 def test_a_doubt_of_the_tachometer_outlasts_a_restart():
     cab = Cab().start().step(tags=["T400"])
     assert cab.record.suspect
-    for record, suspect in ((cab.record, True), (STORED, False)):
-        assert Cab(record=record).boot().record.suspect is suspect
+    for record, resume, suspect in ((cab.record, True, True), (cab.record, False, True), (STORED, True, False)):
+        assert Cab(record=record, resume=resume).boot().record.suspect is suspect
 
 
 def test_a_road_left_open_is_shown_and_is_no_alarm_and_start_closes_it():

@@ -55,7 +55,7 @@ def test_before_any_reading_nothing_is_known():
     locator, causes = Locator(CHECKED, 0, ROUTE, 190, 200), []
     locator.step(Inputs(10.0, None, [], [], 0), causes, [])
     assert (locator.speed, locator.standing, locator.located, locator.reading, causes) == (0, False, False, None, [])
-    assert locator.snapshot() == (0, 0, math.inf, (0, 0, 0, False, 1, None), (0, 0), locator.position.snapshot())
+    assert locator.snapshot() == (0, 0, math.inf, (0, 0, 0, False, 1, None), (0, 0, None), locator.position.snapshot())
 
 
 @pytest.mark.parametrize(("run", "sign"), [(0, 1), (1, -1), (2, 1)])
