@@ -70,11 +70,11 @@ def _speed(scenario: Path) -> Iterator[bool]:
 
 
 def _cycle() -> Iterator[bool]:
-    for name, loaded in (("idle", False), ("loaded", True)):
-        if loaded and os.geteuid():
-            click.echo("cycle, loaded: skipped, since the unit's priority needs root")
-            return
-        took, jitter = running.cycles(2 * _MINUTE, loaded)
+    for name, as_service, loaded in (("idle", True, False), ("loaded", True, True), ("no priority", False, False)):
+        if as_service and os.geteuid():
+            click.echo(f"cycle, {name}: skipped, since the unit's priority needs root")
+            continue
+        took, jitter = running.cycles(2 * _MINUTE, as_service, loaded)
         click.echo(f"jitter, {name}, ms: {_spread(_ms(jitter))}")
         held = _percentile(_ms(took), 99) <= 2
         click.echo(f"cycle, {name}, ms: {_spread(_ms(took))}; limit 2 at the 99th: {'held' if held else 'MISSED'}")

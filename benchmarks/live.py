@@ -104,10 +104,10 @@ def _play(script: Script) -> None:
     play(script, scenario, Log(scenario, None, None))
 
 
-def play(script: Script, scenario: Scenario, log: Log) -> None:
+def play(script: Script, scenario: Scenario, log: Log, traced: bool = True) -> None:
     """`script` yields each condition to wait for, and the run ends when it does."""
     run = LiveRun(scenario, log)
-    steps = script(run)
+    run.traced, steps = traced, script(run)
     waiting: Callable[[], bool] | None = _begun
 
     def progress(now: float) -> None:

@@ -24,7 +24,8 @@ from benchmarks.live import OVAL, play
 from railway.events import Event
 from railway.signals import CYCLE
 
-_RIGS = {"CAN and Modbus TCP": OVAL, "DCC-EX and Modbus RTU": DEMO.with_name("h0.toml")}
+# The bench follows a model by its trace, so that rig cannot be measured without.
+_RIGS = {"CAN and Modbus TCP": (OVAL, False), "DCC-EX and Modbus RTU, traced": (DEMO.with_name("h0.toml"), True)}
 _UNIT_PRIORITY = 20  # as in systemd/branchline-onboard.service
 _SETTLED = 10.0
 _SAMPLE = 60.0
@@ -41,16 +42,17 @@ class Use(NamedTuple):
     peak: float  # MB
 
 
-def cycles(seconds: float, loaded: bool) -> Cycles:
-    """With `loaded`, a busy loop runs on every core, and the train has its unit's priority, which needs root."""
+def cycles(seconds: float, as_service: bool, loaded: bool) -> Cycles:
+    """`as_service`, the train has its unit's priority, which needs root. `loaded` is a busy loop on every core."""
     seen: list[Event] = []
 
     def script(run: LiveRun) -> Iterator[Callable[[], bool]]:
         with ExitStack() as stack:
-            if loaded:
+            if as_service:
                 for pid in run.programs["T"].pids.values():
                     for thread in Path(f"/proc/{pid}/task").iterdir():
                         os.sched_setscheduler(int(thread.name), os.SCHED_RR, os.sched_param(_UNIT_PRIORITY))
+            if loaded:
                 for _ in os.sched_getaffinity(0):
                     busy = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
                     stack.callback(busy.kill)
@@ -82,9 +84,9 @@ def use(seconds: float) -> dict[str, Use]:
             share = (_cpu(program) - before[name]) / (time.monotonic() - began)
             found[f"{_app(run, name)}, {label}"] = Use(share, _megabytes(program, "VmHWM"))
 
-    for label, path in _RIGS.items():
+    for label, (path, traced) in _RIGS.items():
         scenario = load_scenario(path)
-        play(partial(script, label), scenario, Log(scenario, None, None))
+        play(partial(script, label), scenario, Log(scenario, None, None), traced)
     return found
 
 

@@ -21,6 +21,7 @@ from hw.can_socketcan import SocketCanPort
 INTERFACES = ("socketcan", "slcan")
 _REOPEN = 0.25
 _LOOK = 0.1
+_UNWANTED = 0.5  # input that nobody collects is thrown away this often
 _STALLED = 0.1
 _FAULT_HOLD = 0.5  # a stuck port takes every other frame, and its fault must not flicker
 _MOST_READS = 64
@@ -63,7 +64,7 @@ class CanLink:
         self._deliver = deliver
         self._lock = threading.Lock()  # never held across a wait
         self._port: _Port | None = None
-        self._emptied_at = self._dropped_at = -math.inf
+        self._emptied_at = self._sent_at = self._dropped_at = -math.inf
         self._fault: str | None = f"{self._name} is not open yet"
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
@@ -86,6 +87,7 @@ class CanLink:
                 if self._port.echoes:
                     self._take_input(self._port)
                 if self._port.send(frame, late_is_safe):
+                    self._sent_at = time.monotonic()
                     return True
                 self._dropped_at = time.monotonic()
             except Exception as error:
@@ -120,7 +122,9 @@ class CanLink:
                 self._port, self._fault, self._emptied_at = port, None, time.monotonic()
             while self._port is port and not self._closing.is_set():
                 time.sleep(_LOOK)
-                if time.monotonic() - self._emptied_at >= _LOOK:  # nobody else has
+                now = time.monotonic()
+                # A caller that sends tends the port, and one that wants the input collects it.
+                if now - self._sent_at >= _LOOK or now - self._emptied_at >= _UNWANTED:
                     self.collect()
         except Exception as error:
             self._fail(error)

@@ -20,7 +20,7 @@ class Console:
         self._node, self._as_json, self._began = node, as_json, now
         self._faults: dict[str, str | None] = {}
         self._dropped = 0
-        self._queue: queue.Queue[tuple[float, Event] | None] = queue.Queue(_BACKLOG)
+        self._queue: queue.SimpleQueue[tuple[float, Event] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._write, name="console", daemon=True)
         self._thread.start()
 
@@ -29,9 +29,9 @@ class Console:
             self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
             self._dropped = 0
         for event in events:
-            try:
+            if self._queue.qsize() < _BACKLOG:
                 self._queue.put_nowait((now, event))
-            except queue.Full:
+            else:
                 self._dropped += 1
 
     def watch(self, now: float, name: str, device: Device) -> None:
@@ -42,8 +42,7 @@ class Console:
             self.report(now, [alarm(self._node, f"{name}: {fault or 'working again'}")])
 
     def close(self) -> None:
-        with contextlib.suppress(queue.Full):
-            self._queue.put(None, timeout=0.5)
+        self._queue.put(None)
         self._thread.join(1.0)
 
     def _write(self) -> None:

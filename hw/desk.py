@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import stat
 from collections import deque
 from pathlib import Path
@@ -22,13 +23,16 @@ class Desk:
         except OSError as error:
             raise InputError(f"{path}: cannot make the desk's pipe: {error.strerror}") from None
         self._presses: deque[int] = deque(maxlen=16)
+        self._poll = select.poll()
+        self._poll.register(self._pipe, select.POLLIN)
 
     def read(self) -> int:
         """The buttons that are down in this cycle. A release follows each press."""
-        with contextlib.suppress(BlockingIOError):
-            for name in os.read(self._pipe, 256).decode(errors="replace").split():
-                if name in BUTTONS:
-                    self._presses += (BUTTONS[name], 0)
+        if self._poll.poll(0):
+            with contextlib.suppress(BlockingIOError):
+                for name in os.read(self._pipe, 256).decode(errors="replace").split():
+                    if name in BUTTONS:
+                        self._presses += (BUTTONS[name], 0)
         return self._presses.popleft() if self._presses else 0
 
     def close(self) -> None:

@@ -15,7 +15,8 @@ from hw.tag_polling import PolledReader
 
 BACKLOG = 256  # tags that a driver keeps for a cycle that does not collect them
 _REOPEN = 0.25
-_READ_TIMEOUT = 0.05  # a byte ends the wait at once
+# A byte ends either wait at once. The shorter is for readers whose silence means something.
+_READ_TIMEOUT, _IDLE_TIMEOUT = 0.05, 0.25
 _WRITE_TIMEOUT = 1.0
 _BETWEEN_POLLS = 0.01
 _CLOSE = 0.5
@@ -77,7 +78,7 @@ class TagPort:
         with serial.serial_for_url(
             settings.port,
             settings.baud or self._kind.baud,
-            timeout=_READ_TIMEOUT,
+            timeout=_READ_TIMEOUT if self._kind.polled or self._kind.gone_after else _IDLE_TIMEOUT,
             rtscts=self._kind.handshake,
             exclusive=True,
         ) as line:

@@ -1,6 +1,7 @@
 """One radio network: UDP over IPv4, without a thread."""
 
 import contextlib
+import select
 import socket
 import struct
 import time
@@ -23,6 +24,7 @@ class UdpRadio:
         self._failure: tuple[str, float, str] | None = None  # with whom, when and why
         self.sockets: list[socket.socket] = []
         self._waiting: dict[socket.socket, Arrival] = {}  # each socket's next, read to learn its time
+        self._poll = select.poll()
         try:
             self._listen(address, port, shared=False)
             # A socket bound to one address hears no broadcasts.
@@ -46,7 +48,10 @@ class UdpRadio:
         would overtake the true frame.
         """
         datagrams: list[Arrival] = []
-        waiting = self._waiting
+        waiting, asked_at = self._waiting, time.monotonic()
+        if not waiting and not self._poll.poll(0):  # far cheaper than a read that fails
+            self._emptied_at = dict.fromkeys(self.sockets, asked_at)
+            return datagrams
         for listener in self.sockets:
             self._fetch(listener)
         while waiting and len(datagrams) < most:
@@ -80,6 +85,7 @@ class UdpRadio:
     def _listen(self, address: str, port: int, shared: bool) -> None:
         listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.sockets.append(listener)
+        self._poll.register(listener, select.POLLIN)
         listener.setblocking(False)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR if shared else socket.SO_BROADCAST, 1)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)

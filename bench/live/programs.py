@@ -31,9 +31,9 @@ def adopt_orphans(adopt: bool) -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, int(adopt), 0, 0, 0)
 
 
-def command_for(package: str, config: Path) -> list[str]:
+def command_for(package: str, config: Path, traced: bool = True) -> list[str]:
     script = Path(sysconfig.get_path("scripts")) / f"branchline-{package}"
-    module, options = _MODULES.get(package, package), [] if package in _MODULES else ["--trace"]
+    module, options = _MODULES.get(package, package), ["--trace"] if traced and package not in _MODULES else []
     program = [str(script)] if script.exists() else ["-m", f"{module}.cli"]
     return [sys.executable, "-P", *program, str(config), "--json", *options]
 

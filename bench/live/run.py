@@ -60,6 +60,7 @@ class LiveRun:
         self.programs = self.stage.programs
         self.zero: float | None = None  # the monotonic clock at time 0
         self.stopping = False
+        self.traced = True  # only a train on CAN, with no centre, cab or ATO, can be driven without its trace
         self._scenario, self._log, self._audience = scenario, log, audience or Audience()
         self._steered = False  # a person has used the panel
         self._lingering = False
@@ -78,7 +79,7 @@ class LiveRun:
         report: Callable[[float, Event], None] = self._centre_event if name == CENTRE else self._node_event
         if package == "dmi":
             report = partial(self._cab_event, name)
-        return Program(name, command_for(package, config), report, self.stage.environment(name))
+        return Program(name, command_for(package, config, self.traced), report, self.stage.environment(name))
 
     def run(self, progress: Callable[[float], None] | None = None) -> RunResult:
         """`progress` is called every quarter of a second, from time 0 on."""

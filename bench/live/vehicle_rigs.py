@@ -110,7 +110,9 @@ class Wired(VehicleRig):
         demand = self.device.demand(time.monotonic())
         if demand and not self._on_can and (shown := self._shown()):
             demand = replace(shown, service_brake=demand.service_brake, traction_cut=demand.traction_cut)
-        elif not self._on_can:
+        elif self._on_can:
+            self._display = demand
+        else:
             demand = None
         self._train.demand = demand
         if self._train.script.ato and isinstance(self.device, EmulatedCanVehicle):

@@ -65,7 +65,7 @@ def test_no_frame_leaves_once_the_channels_disagree(tmp_path, monkeypatch, odd, 
         both.fault, both.view_fault, both.processes, both._ends = None, None, {}, {name: name for name in NAMES}
         life = cab.life
         life._board.configure_mock(pair=both, stop=False, wait_for=lambda job: job())
-        life._boot, life._radio.rest = wire.Boot(bytes(32), None, False), rest
+        life._boot, life._radio.rest, life._blind = wire.Boot(bytes(32), None, False), rest, False
         assert life.run([]) is None
 
     assert [call.args for call in life._radio.send.call_args_list] == [frame(n) for n in range(AGREED)]
