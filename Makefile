@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test coverage mutation lint benchmark
+# The tests start hundreds of programs, and each would compile its sources anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: setup demo test test-long coverage mutation lint benchmark
 
 setup: .venv/ready
 
@@ -15,8 +18,12 @@ demo: setup
 
 # Live tests go apart, so that the simulations cannot starve their processes.
 test: coverage
-	$(BIN)/pytest -q -n auto --dist worksteal -m 'not live and not direct'
-	$(BIN)/pytest -q -n 4 --dist worksteal -m live
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not live and not direct and not long'
+	$(BIN)/pytest -q -n 5 --dist worksteal -m 'live and not long'
+
+test-long: setup
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'long and not live'
+	$(BIN)/pytest -q -n 4 --dist worksteal -m 'long and live'
 
 coverage: setup
 	$(BIN)/coverage run -m pytest -q -m direct

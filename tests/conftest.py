@@ -1,5 +1,6 @@
 import contextlib
 import signal
+from collections import Counter
 
 import pytest
 
@@ -33,6 +34,12 @@ def verifies(item, ids):
 
 
 def pytest_collection_modifyitems(config, items):
+    cases = Counter()
+    for item in items:
+        if sampled := item.get_closest_marker("sampled"):
+            if cases[item.function] % sampled.args[0]:
+                item.add_marker(pytest.mark.long)
+            cases[item.function] += 1
     if ids := config.getoption("verifies"):
         config.hook.pytest_deselected(items=[item for item in items if not verifies(item, ids)])
         items[:] = [item for item in items if verifies(item, ids)]

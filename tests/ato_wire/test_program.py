@@ -160,6 +160,7 @@ class Live(ExitStack):
 
 @pytest.mark.live
 @pytest.mark.verifies("AT-2", "AT-3", "AT-4", "AT-5", "AT-6")
+@pytest.mark.long
 def test_the_real_processes(tmp_path):
     with Live(tmp_path / ("deep" * 30)) as live, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         link, addresses = live.link, live.plans.addresses

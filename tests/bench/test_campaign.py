@@ -62,6 +62,7 @@ def test_a_short_campaign_passes_and_its_ranges_add_up(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [*range(1, 13), 162])
+@pytest.mark.long
 def test_generated_lines(seed):
     (run,) = run_seeds(None, [seed], shrinking=False)
     assert run.verdict.failure is None
@@ -84,6 +85,7 @@ def test_generated_lines(seed):
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
+@pytest.mark.long
 def test_a_planted_bug_is_found_by_this_run_of_a_campaign(monkeypatch, bug, run, hazard):
     """Runs are independent, so the ones before it are spared. `test_generated_lines` passes each without the bug."""
     bug(monkeypatch)

@@ -24,6 +24,7 @@ def explore(*options):
 
 
 @pytest.mark.verifies("WS-3", "WS-4", "WS-5", "ON-9")
+@pytest.mark.long
 def test_one_deviation_breaks_no_rule_and_reaches_every_milestone():
     result = explore("--json")
     found = json.loads(result.stdout)

@@ -57,6 +57,7 @@ def test_the_erftbahn_agrees_with_its_line_file(tmp_path):
     assert legs(line) == pytest.approx(legs(known), rel=0.01)
 
 
+@pytest.mark.long
 def test_two_trains_meet_on_an_imported_line(tmp_path):
     line, _ = branch().line(tmp_path)
     assert (line.name, list(line.stops)) == ("Vale line", ["Alder", "Birch/1", "Birch/2", "Cedar"])

@@ -169,6 +169,7 @@ def test_posts_that_may_be_metres_or_kilometres_are_not_guessed_at(imported):
     assert 'head the column "position (km)" or "position (m)"' in imported.output
 
 
+@pytest.mark.long
 def test_the_template_imports_without_a_warning_and_two_trains_pass_on_it(imported, tmp_path):
     line = imported(posts.template(".csv"))
     assert imported(posts.template(".xlsx"), "posts.xlsx").digest == line.digest

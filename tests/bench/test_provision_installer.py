@@ -111,6 +111,7 @@ def test_the_user_that_the_units_name_is_made(out, card):
     assert groups == {"dialout", "gpio"}
 
 
+@pytest.mark.long
 def test_bundled_wheels_are_kept_and_must_suit_the_card(tmp_path, card):
     site, out, wheels = write_site(tmp_path, train(), **HERE), tmp_path / "out", borrowed_wheels(tmp_path / "wheels")
     assert "internet" not in provision(site, "--out", out, "--wheels-from", wheels).output
@@ -124,6 +125,7 @@ def test_bundled_wheels_are_kept_and_must_suit_the_card(tmp_path, card):
     assert "this system has 3.9" in install(out / "T1", card).stderr
 
 
+@pytest.mark.long
 def test_the_first_boot_installs_the_programs_once(tmp_path, card):
     site, out = write_site(tmp_path, train(), **HERE), tmp_path / "out"
     provision(site, "--out", out, "--wheels-from", borrowed_wheels(tmp_path / "wheels"))

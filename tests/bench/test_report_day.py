@@ -36,6 +36,7 @@ def signed(delay):
     return 0 if delay == "on time" else seconds(delay.split()[0]) * (1 if delay.endswith("late") else -1)
 
 
+@pytest.mark.long
 def test_each_delay_is_that_of_the_log_and_a_large_one_has_its_cause(day):
     page, events = day
     due = {"early": (21660, 21750), "meets": (21660, 21750), "night": (86430,)}

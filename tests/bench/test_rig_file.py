@@ -43,6 +43,7 @@ def test_each_tag_s_read_rate_shows_a_weak_one_before_three_fail(tmp_path):
     assert result.select("alarm", text="missed tag TAG3; it has been read on 0 of 1 passes")
 
 
+@pytest.mark.long
 def test_a_lab_s_own_pytest_runs_scenarios_and_writes_junit(tmp_path):
     for name, count in (("good", 0), ("bad", 1)):
         top = {"duration": 5, "expect": [{"event": "emergency_brake", "count": count}]}

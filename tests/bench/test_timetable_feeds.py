@@ -152,6 +152,7 @@ def test_a_zip_bomb_is_refused(tmp_path):
     assert "zip bomb" in refused(zipped(write_feed(tmp_path / "feed"), **{"shapes.txt": b"0" * 2**24}))
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_trips_that_are_not_wanted(tmp_path):
     def peak(buses):
         trips = {"t1": OUT} | {f"bus{n}": f"b s: {OUT}" for n in range(buses)}

@@ -429,5 +429,6 @@ def check_a_generated_day(folder, seed):
 
 
 @pytest.mark.parametrize("seed", [2, 4])
+@pytest.mark.sampled(2)
 def test_generated_days_with_crashes_of_the_centre(tmp_path, seed):
     assert "arrived" in check_a_generated_day(tmp_path, seed).values()

@@ -171,5 +171,6 @@ def sketches(draw):
 
 @settings(max_examples=80, deadline=None, suppress_health_check=list(HealthCheck))
 @given(sketch=sketches())
+@pytest.mark.long
 def test_any_line_is_drawn_connected_with_nothing_on_top_of_anything(tmp_path, sketch):
     checked(sketch.load(tmp_path))

@@ -48,6 +48,7 @@ def cases(tmp_path, seeds):
 
 
 @pytest.mark.parametrize("first", [0, 40, 80, 160])
+@pytest.mark.sampled(4)
 def test_journeys_that_can_be_completed_are_never_called_impossible(tmp_path, first):
     verdicts = set()
     for seed, line, scenario, order, alarms in cases(tmp_path, range(first, first + 40)):
@@ -59,6 +60,7 @@ def test_journeys_that_can_be_completed_are_never_called_impossible(tmp_path, fi
     assert verdicts >= {(True, True), (False, False)}
 
 
+@pytest.mark.long
 def test_whichever_train_asks_first_all_arrive(tmp_path):
     objections = 0
     for seed, _, _, order, alarms in cases(tmp_path, (*range(200, 240), *range(260, 300))):
@@ -132,6 +134,7 @@ def terminus(platforms):
 
 @pytest.mark.parametrize("platforms", [2, 4, 7])
 @pytest.mark.parametrize("spare", [0, 1])
+@pytest.mark.sampled(5)
 def test_every_platform_of_a_ladder_is_used_and_one_train_too_many_is_found_at_once(tmp_path, platforms, spare):
     trains = [train(f"T{n}", f"H{n}", "Y") for n in range(platforms + spare)]
     _, order, alarms = planned(write(tmp_path, terminus(platforms), *trains))

@@ -221,6 +221,7 @@ def test_with_50_trains_and_500_objects_only_what_changes_is_redrawn(page, tmp_p
 
 
 @pytest.mark.verifies("AT-1")
+@pytest.mark.long
 def test_the_ato_is_named_on_the_tag_in_the_table_and_on_the_card(page, tmp_path):
     trains = [
         train_view("T1", "branch", 100, 140, ato="engaged"),

@@ -42,6 +42,7 @@ def reopen(page, where):
 
 
 @pytest.mark.verifies("CC-4", "CC-5", "CC-7")
+@pytest.mark.long
 def test_a_train_stops_short_of_a_closure_goes_on_when_it_is_lifted_and_brakes_when_its_radio_is_cut(page, tmp_path):
     # The scenario's own closure keeps the train at its platform, however long the browser takes.
     gate = {"do": "close", "track": "west", "at": [58, 60]}

@@ -11,6 +11,7 @@ from tests.panel_kit import press
 pytestmark = [pytest.mark.live, pytest.mark.verifies("LK-3")]
 
 
+@pytest.mark.long
 def test_a_lost_network_shows_in_the_links_and_the_alarms(page, tmp_path):
     with running(meeting(tmp_path, calls=[["Cedar"]], depart=100, top={"networks": 2})) as run:
         page.goto(run.panel.link)

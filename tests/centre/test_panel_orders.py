@@ -131,6 +131,7 @@ def test_stop_all_is_one_click_from_anywhere_and_waits_only_for_a_login(page, ce
 
 
 @pytest.mark.verifies("CC-1", "CC-3")
+@pytest.mark.long
 def test_a_train_that_is_yet_to_enter_is_listed_and_can_be_let_in_or_struck_out(page, centre):
     waiting = AwaitedView("T7", "Quarry", -60.0, True, "T1 holds the track at Quarry/1", removable=False)
     awaited = [waiting, AwaitedView("T8", "Mill Lane", 79_200.0, False, None)]

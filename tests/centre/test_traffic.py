@@ -17,6 +17,7 @@ def run(tmp_path, line, *trains, **top):
 
 
 @needs_shared
+@pytest.mark.long
 def test_two_trains_meet_on_the_erftbahn():
     result = run_scenario(SHARED / "scenarios/erftbahn-meet.toml")
     assert (result.ok, result.finished) == (True, True)
@@ -24,6 +25,7 @@ def test_two_trains_meet_on_the_erftbahn():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 6, 9, 12, 19, 22, 25])
+@pytest.mark.sampled(5)
 def test_generated_traffic_arrives_or_the_centre_says_at_once_that_it_cannot(tmp_path, seed):
     line, trains = generated(seed)
     traffic = run(tmp_path, line, *trains)
@@ -45,6 +47,7 @@ def test_trains_meet_in_a_loop(tmp_path, driver):
 
 
 @pytest.mark.parametrize(("taken", "free"), [("S0/1", "S0/2"), ("S0/2", "S0/1")])
+@pytest.mark.sampled(2)
 def test_a_call_at_a_station_takes_the_free_platform(tmp_path, taken, free):
     trains = train("T1", "H0", "S0", "H1"), train("T2", taken, "H0", depart=120)
     assert run(tmp_path, loops([220]), *trains).arrivals("T1") == [free, "H1"]
@@ -55,6 +58,7 @@ def test_trains_that_start_at_one_station_get_a_platform_each(tmp_path):
     assert {event["stop"] for event in traffic.events("departed")} == {"S0/1", "S0/2"}
 
 
+@pytest.mark.long
 def test_a_train_follows_another_on_the_same_track(tmp_path):
     line = loops([150, 150], section=1500)
     trains = train("T1", "S0/1", "S1", max_speed=40), train("T2", "S0/2", "S1", depart=1, driver="reckless")
@@ -95,6 +99,7 @@ def test_a_train_whose_platform_is_taken_for_good_draws_up_behind(tmp_path):
 
 
 @pytest.mark.parametrize("facing", ["forward", "backward"])
+@pytest.mark.sampled(2)
 def test_trains_change_ends(tmp_path, facing):
     trains = train("T1", "H0", "S0", "H0", "H1", facing=facing), train("T2", "H1", "S0", "H1", "S0")
     traffic = run(tmp_path, loops([220]), *trains)
@@ -102,6 +107,7 @@ def test_trains_change_ends(tmp_path, facing):
     assert [stop[:2] for stop in traffic.arrivals("T2")] == ["S0", "H1", "S0"]
 
 
+@pytest.mark.long
 def test_on_an_oval_trains_take_turns(tmp_path):
     laps = ["S0", "H0"] * 3
     trains = train("T1", "H0", *laps, facing="forward"), train("T2", "S0/2", *laps[::-1], facing="forward")
@@ -135,6 +141,7 @@ def test_a_train_gets_no_route_beyond_a_call_until_it_is_nearly_due(tmp_path):
     assert traffic.events("departed")[1]["t"] == pytest.approx(150, abs=1.5)
 
 
+@pytest.mark.long
 def test_a_long_dwell_does_not_keep_the_single_track_from_others(tmp_path):
     trains = train("T1", "H0", "S0", "S1", dwell=200), train("T2", "S1/1", "H0", depart=60)
     traffic = Traffic(write(tmp_path, loops([150, 150]), *trains)).quiet(220)

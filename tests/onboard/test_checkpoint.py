@@ -72,6 +72,7 @@ class Shadows:
 
 
 @pytest.mark.parametrize("name", TRIALS)
+@pytest.mark.sampled(5)
 def test_a_restored_train_does_just_what_the_original_does(rig, name):
     seconds, faults, keys, brakes = TRIALS[name]
     run = rig(*faults, acknowledge_after=2, **keys)

@@ -85,6 +85,7 @@ def test_ending_early_releases_what_lies_ahead_but_only_at_a_stand(rig):
 
 
 @pytest.mark.verifies("ON-10", "WS-3", "ON-14")
+@pytest.mark.long
 def test_waiting_for_another_train_s_lock_is_no_failure(rig):
     fouling = line(Birch1={"at": [15, 115]})
     other = {"id": "T2", "start": "Cedar", "calls": ["Birch/1"]}

@@ -70,6 +70,7 @@ def said(run):
 
 
 @pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.sampled(2)
 def test_it_makes_every_call_and_changes_ends(ato, centre):
     run = smooth(ato(fault("tacho_error", factor=0.98), calls=["Birch", "Alder"], top={"centre": centre}), 2)
     assert said(run) == [("departed", "Alder"), ("arrived", "Birch"), ("departed", "Birch"), ("arrived", "Alder")]

@@ -14,6 +14,7 @@ def lock_ids(run):
 @pytest.mark.verifies("WS-5", "ON-3")
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize("place", [196, 260, 700, 900, 1480, 1660])
+@pytest.mark.sampled(5)
 def test_after_a_long_power_cut_the_interval_holds_the_truth_and_the_locks_are_the_old_ones(rig, place, driver):
     run = rig(driver=driver, acknowledge_after=30).reach(place)
     held = lock_ids(run)

@@ -75,6 +75,7 @@ def test_a_careful_driver_is_never_warned(rig):
     ("faults", "start", "reason", "limit"),
     [([fault("detection_lost", "X1")], 880, "object_unproven", 996), ([], 1560, "authority", 1706)],
 )
+@pytest.mark.sampled(4)
 def test_the_emergency_brake_alone_stops_short(rig, gradient, faults, start, reason, limit):
     slope = {"gradient": [[0, 0], [100, gradient]]}
     sloping = line(west=slope | {"speed": 30}, loop=slope, X1={"close_time": 100})

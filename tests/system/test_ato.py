@@ -98,6 +98,7 @@ def test_supervision_is_counted_for_every_driver(tmp_path):
 
 
 @pytest.mark.verifies("AT-2", "AT-3")
+@pytest.mark.long
 def test_the_three_modes_give_the_same_journey_also_with_the_ctc_cut(tmp_path):
     journeys, calls = [], [{"stop": "Cedar", "arrive": 70}]
     for mode in MODES:
@@ -158,6 +159,7 @@ def commanders(run):
 @pytest.mark.verifies("AT-5")
 @pytest.mark.parametrize("units", [2, 3])
 @pytest.mark.parametrize("trouble", ["loss", "next down"])
+@pytest.mark.sampled(4)
 def test_exactly_one_unit_is_in_command_at_every_cycle(tmp_path, units, trouble):
     names = [f"ATO{n + 1}" for n in range(units)]
     faults = [fault("radio_loss", name, rate=0.3) for name in names]
@@ -229,6 +231,7 @@ def test_an_order_waits_for_a_ctc_that_is_down_and_outlasts_its_restart(tmp_path
         (fault("tacho_error", when=at(130), lasts=4, factor=0), "odometry"),
     ],
 )
+@pytest.mark.sampled(4)
 def test_after_a_fault_of_the_vital_side_it_goes_on_once_acknowledged(tmp_path, strike, reason):
     run = rig(tmp_path, strike, calls=["Birch"], acknowledge_after=2).finish()
     assert (run.brakes, stops(run)) == ([reason], ["Birch"])
@@ -242,6 +245,7 @@ def test_a_restart_during_a_dwell_tells_no_call_twice(tmp_path):
 
 @pytest.mark.verifies("AT-1")
 @pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.sampled(2)
 def test_it_changes_ends(tmp_path, centre):
     run = rig(tmp_path, calls=["Birch", "Alder"], dwell=0, top={"centre": centre}).finish()
     assert (stops(run), run.brakes, run.train.run) == (["Birch", "Alder"], [], 1)
@@ -271,6 +275,7 @@ def test_two_trains_meet_under_the_centre(tmp_path):
 
 
 @pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.long
 def test_idle_time_is_skipped_and_the_train_still_keeps_time(tmp_path, centre):
     calls = [{"stop": "Birch", "arrive": "06:01:10", "depart": "07:00"}, {"stop": "Cedar", "arrive": "07:01:10"}]
     times = {"enters": "05:59:40", "depart": "06:00", "leaves": True, "calls": calls, "dwell": 70}

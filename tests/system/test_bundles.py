@@ -93,6 +93,7 @@ class InstalledRun(LiveRun):
 
 
 @pytest.mark.verifies("LK-1", "ON-11")
+@pytest.mark.long
 def test_two_bundles_meet_by_broadcast_and_complete_a_journey_with_a_brake_for_a_cut_link(tmp_path, spaces):
     top = {"duration": 120, "rig": {"W1": {"relays": "modbus-rtu"}}}
     scenario = load_scenario(write_scenario(tmp_path, line=SHORT, top=top, acknowledge_after=1, **NIMBLE))

@@ -54,6 +54,7 @@ def test_a_live_run_refuses_trains_that_come_and_go(tmp_path):
 
 
 @pytest.mark.parametrize("centre", [True, False])
+@pytest.mark.long
 def test_skipping_idle_time_changes_nothing_that_happens(tmp_path, centre):
     first = train("T1", "H0", "S0", "H1", depart=120, dwell=130, leaves=True)
     second = train("T2", "H1", {"stop": "S0", "arrive": 800}, enters=700)
@@ -71,6 +72,7 @@ def test_skipping_idle_time_changes_nothing_that_happens(tmp_path, centre):
     assert [time for _, time in story(fast)] == pytest.approx([time for _, time in story(slow)], abs=0.25)
 
 
+@pytest.mark.long
 def test_a_day_is_written_down_in_full_and_one_seed_gives_the_same_bytes(tmp_path):
     first = train("T1", "H0", {"stop": "S0", "arrive": "13:20:30"}, enters="13:00", depart="13:20", leaves=True)
     last = train("T2", "H0", {"stop": "S0", "arrive": "24:40"}, enters="24:30", leaves=True)
@@ -90,6 +92,7 @@ def test_a_day_is_written_down_in_full_and_one_seed_gives_the_same_bytes(tmp_pat
     assert (summary["finished"], summary["deadlock"], result.report_error) == (True, [], None)
 
 
+@pytest.mark.long
 def test_a_train_that_stands_until_the_evening_does_not_take_the_line_in_the_morning(tmp_path):
     trains = train("T1", "S0/1", "H1", depart="20:00"), train("T2", "S0/2", "H0", depart="08:00")
     result, cycles = played(write(tmp_path, loops([150]), *trains, duration="21:00"), True)

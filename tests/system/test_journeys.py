@@ -34,6 +34,7 @@ def test_the_erftbahn_scenario():
 
 @needs_shared
 @pytest.mark.parametrize(("driver", "order"), [("reckless", 1), ("careful", -1), ("reckless", -1)])
+@pytest.mark.long
 def test_the_erftbahn_through_the_other_loops(tmp_path, driver, order):
     start, *calls = ERFT[::order]
     top = {"line": str(SHARED / "data/erftbahn.line.toml"), "duration": 3600}
@@ -46,6 +47,7 @@ def test_the_erftbahn_through_the_other_loops(tmp_path, driver, order):
 @pytest.mark.verifies("ON-8", "ON-9", "ON-12")
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("length", [200, 1600], ids=["shorter than an area", "longer"])
+@pytest.mark.sampled(4)
 def test_laps_of_an_oval_by_both_loops(tmp_path, driver, length):
     calls = ["Birch/2", "Alder", "Birch/1", "Alder", "Birch/2", "Alder"]
     top = {"duration": 1500}
@@ -60,6 +62,7 @@ def test_laps_of_an_oval_by_both_loops(tmp_path, driver, length):
 
 
 @pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.sampled(2)
 def test_out_and_back_with_a_change_of_ends(tmp_path, driver):
     path = write_scenario(
         tmp_path, calls=["Birch/2", "Cedar", "Birch/1", "Alder"], driver=driver, top={"duration": 900}
@@ -78,6 +81,7 @@ def test_a_train_facing_away_changes_ends_first(tmp_path):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("gradient", [-35, 25])
+@pytest.mark.sampled(4)
 def test_steep_lines(tmp_path, driver, gradient):
     steep = line(west={"gradient": [[0, 0], [300, gradient]]}, loop={"gradient": gradient})
     assert_uneventful(run_scenario(write_scenario(tmp_path, line=steep, driver=driver)))

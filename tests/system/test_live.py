@@ -37,6 +37,7 @@ def processes(mark):
 
 
 @pytest.mark.verifies("ON-8", "WS-1", "LK-1")
+@pytest.mark.long
 def test_two_whole_runs_at_once(tmp_path):
     path = write_scenario(tmp_path, top={"duration": 90}, **NIMBLE)
     runs = [command("run", path, "--live", "--out", tmp_path / name, mark=tmp_path) for name in "ab"]
@@ -52,6 +53,7 @@ def test_two_whole_runs_at_once(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.long
 def test_no_process_outlives_the_bench(tmp_path, number):
     with command("run", write_scenario(tmp_path, **NIMBLE), "--live", "--out", tmp_path / "out", mark=tmp_path) as run:
         assert any("T1 leaves Alder" in text for text in run.stdout)
@@ -71,6 +73,7 @@ def test_no_process_outlives_the_bench(tmp_path, number):
 @pytest.mark.verifies("ON-1", "ON-2", "ON-13")
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 @pytest.mark.parametrize("part", ["io", "A", "B", "all"])
+@pytest.mark.sampled(5)
 def test_the_brake_applies_and_stays_on_whichever_process_is_struck(tmp_path, part, number):
     def script(run):
         yield lambda: run.train.speed > 0.5
@@ -98,6 +101,7 @@ def test_channels_that_differ_stop_the_train(tmp_path):
 
 
 @pytest.mark.verifies("ON-11", "ON-13", "WS-5")
+@pytest.mark.long
 def test_silence_and_power_cuts_are_recovered_from(tmp_path):
     def script(run):
         yield lambda: run.world.machines["P1"].indicated
@@ -114,6 +118,7 @@ def test_silence_and_power_cuts_are_recovered_from(tmp_path):
 
 @pytest.mark.verifies("WS-6")
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.sampled(2)
 def test_a_struck_controller_s_crossing_closes_and_its_motor_stops(tmp_path, number):
     slow = line(west={"length": 130}, Alder={"at": [10, 50]}, P1={"throw_time": 60})
     slow["crossing"][0] |= {"track": "east", "at": 100, "close_time": 2, "controller": "WP"}
@@ -154,6 +159,7 @@ def test_random_bytes_on_every_wire_crash_nothing_and_move_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("device", ["tag reader", "vehicle", "brake permit"])
+@pytest.mark.sampled(3)
 def test_an_unplugged_device_brakes_the_train_and_is_named(tmp_path, device):
     def script(run):
         reader, vehicle = run.stage.readers["T1"].device, run.stage.vehicles["T1"].device

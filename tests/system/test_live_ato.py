@@ -30,6 +30,7 @@ def told(result, kind, *fields):
 
 @pytest.mark.live
 @pytest.mark.verifies("AT-1", "AT-3", "AT-5")
+@pytest.mark.long
 def test_it_is_handed_over_and_stops_on_the_mark_with_the_ctc_cut_as_in_simulated_time(tmp_path):
     path = scenario(
         tmp_path, fault("radio_silence", "ctc", when={"time": 3}), ato={"mode": "timetable", "units": AREAS}, depart=4
@@ -59,6 +60,7 @@ def test_it_is_handed_over_and_stops_on_the_mark_with_the_ctc_cut_as_in_simulate
 
 @pytest.mark.live
 @pytest.mark.verifies("AT-1", "AT-6")
+@pytest.mark.long
 def test_an_order_waits_for_a_ctc_that_is_down_and_a_killed_ato_shows_on_the_panel(tmp_path):
     stop = {"do": "ctc_stop", "target": "all", "when": {"time": 4}, "lasts": 4}
     path = scenario(
@@ -90,6 +92,7 @@ def test_an_order_waits_for_a_ctc_that_is_down_and_a_killed_ato_shows_on_the_pan
 
 @pytest.mark.live
 @pytest.mark.verifies("AT-1")
+@pytest.mark.long
 def test_it_drives_a_model_to_its_platform(tmp_path):
     result = run_scenario(scenario(tmp_path, top={"rig": {"T1": {"vehicle": "dcc-ex"}}}), live=True)
     assert (result.ok, result.finished, result.select("emergency_brake")) == (True, True, [])

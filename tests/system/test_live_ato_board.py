@@ -99,6 +99,7 @@ def play(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("number", "vehicle"), [(signal.SIGKILL, "can"), (signal.SIGSTOP, "can"), (signal.SIGKILL, "dcc-ex")]
 )
+@pytest.mark.long
 def test_the_train_stops_by_the_service_brake_when_its_ato_is_struck(play, number, vehicle):
     pids = []
 
@@ -123,6 +124,7 @@ def test_the_train_stops_by_the_service_brake_when_its_ato_is_struck(play, numbe
 
 
 @pytest.mark.verifies("AT-6")
+@pytest.mark.long
 def test_an_order_brakes_a_train_that_a_person_has_taken_over(play):
     def script(run):
         run.device.handle = 0.1

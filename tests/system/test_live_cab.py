@@ -35,6 +35,7 @@ def start(page, run):
 
 
 @pytest.mark.verifies("ON-15", "ON-16")
+@pytest.mark.long
 def test_a_person_drives_a_live_train_from_the_page(tmp_path):
     def drive(run, page, inject):
         cab = run.stage.cabs["T1"]
@@ -118,6 +119,7 @@ def test_a_cab_that_nobody_opens_holds_nothing_up(tmp_path):
 
 
 @pytest.mark.verifies("ON-15")
+@pytest.mark.long
 def test_the_lever_takes_a_model_from_its_automatic_driver(tmp_path):
     def drive(run, page, inject):
         page.goto(run.stage.cabs["T1"].url)
@@ -137,6 +139,7 @@ def test_the_lever_takes_a_model_from_its_automatic_driver(tmp_path):
 
 
 @pytest.mark.verifies("ON-15")
+@pytest.mark.long
 def test_entered_data_outlasts_a_failure_of_the_pair_which_the_page_explains(tmp_path):
     def drive(run, page, inject):
         page.goto(run.stage.cabs["T1"].url)

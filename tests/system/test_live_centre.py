@@ -15,6 +15,7 @@ pytestmark = pytest.mark.live
 
 
 @pytest.mark.verifies("CC-1", "CC-2", "CC-3")
+@pytest.mark.long
 def test_a_railcar_and_a_model_meet_and_the_password_stays_out_of_the_logs(tmp_path):
     path = meeting(tmp_path, top={"duration": 60, "rig": {"T2": {"vehicle": "dcc-ex"}}})
     command = [sys.executable, "-m", "bench.cli", "run", path, "--live", "--out", tmp_path / "out"]
@@ -30,6 +31,7 @@ def test_a_railcar_and_a_model_meet_and_the_password_stays_out_of_the_logs(tmp_p
 
 
 @pytest.mark.verifies("CC-4", "CC-6")
+@pytest.mark.long
 def test_actions_come_before_the_first_route_and_one_waits_for_a_centre_that_is_down(tmp_path):
     actions = [
         {"do": "close", "track": "west", "at": [55, 130], "lasts": 3},
@@ -54,6 +56,7 @@ def test_actions_come_before_the_first_route_and_one_waits_for_a_centre_that_is_
 
 
 @pytest.mark.verifies("CC-8")
+@pytest.mark.long
 def test_the_centre_is_killed_at_random_moments_and_loses_nothing(tmp_path):
     print("seed", seed := random.randrange(10**6))
     chance = random.Random(seed)

@@ -21,6 +21,7 @@ def networks(run, *expected):
 
 
 @pytest.mark.verifies("LK-6")
+@pytest.mark.long
 def test_a_network_cut_from_the_panel_is_told_and_rejoins_on_an_older_suite(tmp_path):
     def script(run):
         cut = {"kind": "radio_silence", "target": "T1", "network": 1}
@@ -39,6 +40,7 @@ def test_a_network_cut_from_the_panel_is_told_and_rejoins_on_an_older_suite(tmp_
     steer(meeting(tmp_path, calls=[["Birch"]], top=TWO | {"suite": "euroradio"}), script)
 
 
+@pytest.mark.long
 def test_a_train_runs_on_while_it_is_flooded(tmp_path):
     def script(run):
         network, carry = run.stage.network, run.world.air.carry

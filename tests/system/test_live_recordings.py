@@ -18,6 +18,7 @@ def restarts(run):
     return sum(event.get("text") == "the controller has restarted" for event in run.log.events)
 
 
+@pytest.mark.long
 def test_a_run_with_silence_a_crash_and_a_power_cut_replays_identically(tmp_path):
     kept = tmp_path / "kept"
 

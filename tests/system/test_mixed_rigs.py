@@ -105,6 +105,7 @@ def to_the_end(run):
     yield lambda: run.world.finished or run.brakes()
 
 
+@pytest.mark.long
 def test_one_real_tag_reader_on_a_desk(tmp_path, lab):
     reader = lab.device(lambda: EmulatedTagReader("rdm6300"))
 
@@ -122,12 +123,14 @@ def test_one_real_tag_reader_on_a_desk(tmp_path, lab):
     assert result.select("emergency_brake", reason="device_fault")
 
 
+@pytest.mark.long
 def test_one_real_relay_board(tmp_path, lab):
     result = play(tmp_path, to_the_end, rig={"WX": {"real": "relays", "config": lab.crossing_board()}})
     assert (result.finished, result.select("emergency_brake")) == (True, [])
     assert [event["state"] for event in result.select("object", object="X1")][-2:] == ["closed", "open"]
 
 
+@pytest.mark.long
 def test_one_real_wayside_board_whose_radio_is_then_cut(tmp_path, lab):
     def script(run):
         yield lambda: run.world.machines["X1"].state == "closed" and run.train.speed > 1
@@ -139,6 +142,7 @@ def test_one_real_wayside_board_whose_radio_is_then_cut(tmp_path, lab):
     assert result.select("emergency_brake", reason="radio_silence", peer="WX")
 
 
+@pytest.mark.long
 def test_a_real_vehicle_on_a_stand_runs_the_simulated_line(tmp_path, lab):
     result = play(tmp_path, to_the_end, rig={"T1": {"real": "vehicle", "config": lab.model_train()}})
     assert (result.finished, result.select("emergency_brake"), result.select("tag_missed")) == (True, [], [])
@@ -146,6 +150,7 @@ def test_a_real_vehicle_on_a_stand_runs_the_simulated_line(tmp_path, lab):
 
 
 @pytest.mark.parametrize("real", ["train", "node"])
+@pytest.mark.long
 def test_a_real_train_commands_emulated_objects(tmp_path, lab, real):
     def script(run):
         yield lambda: [run.world.machines[name].state for name in ("X1", "P1")] == ["closed", "reverse"]
@@ -174,6 +179,7 @@ def test_a_real_train_that_would_ignore_the_centre_is_refused(tmp_path, lab):
         play(tmp_path, to_the_end, rig={"T1": rig}, centre=True)
 
 
+@pytest.mark.long
 def test_a_real_wayside_board_reports_to_the_bench_s_centre(tmp_path, lab):
     def closed(state):
         return any(

@@ -20,6 +20,7 @@ from tests.kit import fault, write_scenario
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.long
 def test_the_wheel_runs_the_demo_s_scenario_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -34,6 +34,7 @@ def spoil_the_other_files(program):
     state.write_text("no longer a folder")
 
 
+@pytest.mark.long
 def test_three_laps_of_the_h0_oval():
     result = run_scenario(H0, live=True)
     assert (result.ok, result.finished) == (True, True), (result.unmet, result.select("emergency_brake"))
@@ -46,6 +47,7 @@ def test_three_laps_of_the_h0_oval():
     ("part", "vehicle"),
     [("io", "dcc-ex"), ("io", "dcc-ex-serial"), ("A", "dcc-ex"), ("B", "dcc-ex-serial"), ("WX", "dcc-ex")],
 )
+@pytest.mark.sampled(5)
 def test_the_locomotive_stops_when_any_one_process_is_struck(tmp_path, part, vehicle, number):
     def script(run):
         yield lambda: run.train.speed > 1
@@ -61,6 +63,7 @@ def test_the_locomotive_stops_when_any_one_process_is_struck(tmp_path, part, veh
     play(tmp_path, script, rig={"T1": {"vehicle": vehicle}})
 
 
+@pytest.mark.long
 def test_the_stop_hook_stops_a_locomotive_that_all_three_processes_left_running(tmp_path):
     def script(run):
         yield lambda: run.train.speed > 1
@@ -82,6 +85,7 @@ def test_the_stop_hook_stops_a_locomotive_that_all_three_processes_left_running(
 
 @pytest.mark.verifies("WS-6")
 @pytest.mark.parametrize("relays", ["modbus-rtu", "gpio"])
+@pytest.mark.long
 def test_the_stop_hook_switches_off_the_coils_of_a_killed_controller(tmp_path, relays):
     def script(run):
         program, board = run.programs["WX"], run.stage.waysides["WX"].board
@@ -118,6 +122,7 @@ def test_a_person_acknowledges_a_model_from_the_command_line(tmp_path):
 
 
 @pytest.mark.verifies("ON-13")
+@pytest.mark.long
 def test_a_restart_leaves_track_power_off_until_a_person_acknowledges(tmp_path):
     def script(run):
         station = run.stage.vehicles["T1"].device
@@ -148,6 +153,7 @@ RIGS = {
 
 
 @pytest.mark.parametrize("rig", RIGS.values(), ids=RIGS)
+@pytest.mark.long
 def test_a_journey_on_other_devices(tmp_path, rig):
     def script(run):
         yield lambda: run.world.finished or run.brakes()
@@ -157,6 +163,7 @@ def test_a_journey_on_other_devices(tmp_path, rig):
     assert result.select("emergency_brake") + result.select("tag_missed") == []
 
 
+@pytest.mark.long
 def test_a_step_of_the_wall_clock_upsets_nothing(tmp_path, monkeypatch):
     (tmp_path / "clock").mkdir()
     (tmp_path / "clock/sitecustomize.py").write_text(
@@ -175,6 +182,7 @@ def test_a_step_of_the_wall_clock_upsets_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("node", "part"), [("Loco", "io"), ("Loco", "A"), ("Layout", "io")])
+@pytest.mark.long
 def test_systemd_hears_ready_and_watchdog_until_the_cycle_stalls(tmp_path, monkeypatch, node, part):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)

@@ -22,6 +22,7 @@ FAULTS = [
     ("place", "driver"), [(350, "careful"), (800, "reckless"), (990, "careful"), (1420, "reckless")]
 )
 @pytest.mark.parametrize("strike", FAULTS, ids=lambda f: "-".join(map(str, f.values())))
+@pytest.mark.sampled(5)
 def test_no_violation_and_the_journey_ends_once_the_fault_has(rig, strike, place, driver):
     run = rig(strike | {"when": at(place)}, driver=driver, acknowledge_after=2).finish()
     assert run.events("fault", state="begin")
@@ -35,6 +36,7 @@ def test_no_violation_and_the_journey_ends_once_the_fault_has(rig, strike, place
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize(("name", "edge"), [("X1", 996), ("P1", 1500)])
 @pytest.mark.parametrize("gap", [300, 200, 170, 140, 60, 2])
+@pytest.mark.sampled(5)
 def test_an_object_that_fails_is_entered_only_if_no_brake_could_prevent_it(rig, name, edge, gap, driver):
     run = rig(driver=driver).reach(edge - gap)
     speed, room = run.train.speed, edge - run.train.place

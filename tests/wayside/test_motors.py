@@ -67,6 +67,7 @@ def test_nothing_is_assumed_of_a_throw_that_may_not_have_reached_the_board(bench
 @pytest.mark.verifies("WS-1")
 @pytest.mark.parametrize("assumed", [[], ["P1", "P2"]])
 @pytest.mark.parametrize("motor", ["twin_coil", "bipolar", "stall"])
+@pytest.mark.sampled(5)
 def test_a_journey_over_each_kind_of_motor(rig, motor, assumed):
     run = rig(calls=["Birch/2", "Cedar"], top={"rig": {"WP": {"motor": motor, "assumed": assumed}}}).finish()
     assert (run.brakes, run.hazards) == ([], [])

@@ -136,6 +136,12 @@ def test_a_pulse_or_two_is_not_made_into_a_speed(metres, speed):
     assert suspected().go(metres).locator.speed == near(speed)
 
 
+@pytest.mark.parametrize(("metres", "speed"), [(0, 0), (0.05, 0.1 + 0.1175)])
+def test_what_is_read_too_low_counts_however_slow_the_train_but_not_when_it_stands(metres, speed):
+    train = Run(plan=CHECKED).go(metres).go(metres, gained=0.15)
+    assert (train.causes, train.locator.speed) == ([], near(speed))
+
+
 def test_an_unconfirmed_train_may_still_reach_its_second_tag():
     train = suspected()
     position = train.locator.position
