@@ -19,7 +19,7 @@ demo: setup
 # Live tests go apart, so that the simulations cannot starve their processes.
 test: coverage
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'not live and not direct and not long'
-	$(BIN)/pytest -q -n 5 --dist worksteal -m 'live and not long'
+	$(BIN)/pytest -q -n 6 --dist worksteal -m 'live and not long'
 
 test-long: setup
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'long and not live'

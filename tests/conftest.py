@@ -33,13 +33,20 @@ def verifies(item, ids):
     return any(id in mark.args for mark in item.iter_markers("verifies") for id in ids)
 
 
-def pytest_collection_modifyitems(config, items):
-    cases = Counter()
+def thin_out(items):
+    """Of a function or a file that is marked `sampled(n)`, all but every nth test are long."""
+    seen = Counter()
     for item in items:
-        if sampled := item.get_closest_marker("sampled"):
-            if cases[item.function] % sampled.args[0]:
+        node, mark = next(item.iter_markers_with_node("sampled"), (None, None))
+        if mark and not any(item.get_closest_marker(name) for name in ("long", "direct")):
+            group = item.function if node is item else node
+            if seen[group] % mark.args[0]:
                 item.add_marker(pytest.mark.long)
-            cases[item.function] += 1
+            seen[group] += 1
+
+
+def pytest_collection_modifyitems(config, items):
+    thin_out(items)
     if ids := config.getoption("verifies"):
         config.hook.pytest_deselected(items=[item for item in items if not verifies(item, ids)])
         items[:] = [item for item in items if verifies(item, ids)]

@@ -14,7 +14,7 @@ from railway.line_file import load_line
 from railway.timetable import Call, Service
 from tests.traffic_kit import Traffic, generated_day, loops, train, write
 
-pytestmark = pytest.mark.verifies("CC-1", "CC-2", "CC-3")
+pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(3)]
 HOUR = 3600
 DAY = 24 * HOUR
 
@@ -429,6 +429,5 @@ def check_a_generated_day(folder, seed):
 
 
 @pytest.mark.parametrize("seed", [2, 4])
-@pytest.mark.sampled(2)
 def test_generated_days_with_crashes_of_the_centre(tmp_path, seed):
     assert "arrived" in check_a_generated_day(tmp_path, seed).values()

@@ -10,7 +10,7 @@ from railway.line_file import load_line
 from railway.units import KMH
 from tests.traffic_kit import Traffic, loops, train, write
 
-pytestmark = pytest.mark.verifies("CC-5")
+pytestmark = [pytest.mark.verifies("CC-5"), pytest.mark.sampled(3)]
 
 
 @pytest.fixture
@@ -91,7 +91,6 @@ def test_the_operator_frees_the_block_behind_a_split_train(following):
         ("tacho_error", {"factor": 0, "lasts": 3}),
     ],
 )
-@pytest.mark.sampled(4)
 def test_a_train_that_restarts_or_goes_blind_with_another_on_its_heels(following, kind, keys):
     traffic = following(acknowledge_after=1).strike(kind, **keys).finish()
     assert (traffic.hazards, len(brakes(traffic, "T1")), brakes(traffic, "T2")) == ([], 1, [])
@@ -139,7 +138,6 @@ def test_a_removed_train_that_was_still_there_is_held_for_the_operator(tmp_path)
 
 @pytest.mark.verifies("CC-8")
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.sampled(5)
 def test_crashes_of_the_centre_lose_nothing_and_traffic_resumes(meeting, seed):
     chance = random.Random(seed)
     actions = [
@@ -190,7 +188,6 @@ def test_no_route_is_sent_and_no_closure_is_in_force_before_it_is_on_disk(meetin
 @pytest.mark.verifies("ON-11")
 @pytest.mark.parametrize(("gap", "count"), [(2.5, 0), (3.2, 2)])
 @pytest.mark.parametrize("kind", ["radio_silence", "radio_stall", "radio_replay", "radio_corrupt"])
-@pytest.mark.sampled(5)
 def test_three_seconds_without_the_centre(meeting, kind, gap, count):
     assert meeting().wait(10).strike(kind, "centre", lasts=gap).wait(6).brakes == ["radio_silence"] * count
 

@@ -17,6 +17,8 @@ from railway.units import KMH
 from tests.kit import at
 from tests.traffic_kit import Traffic, loops, train, write
 
+pytestmark = pytest.mark.sampled(3)
+
 LONG = loops([220], section=1500)  # H0's mark is at 785 on s0
 
 
@@ -35,7 +37,6 @@ def states(traffic):
 @pytest.mark.verifies("CC-4")
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize("when", [{"time": 0}, at(900, "s0")], ids=["before", "over its authority"])
-@pytest.mark.sampled(4)
 def test_a_train_stops_short_of_a_closure_and_goes_on_when_it_is_reopened(alone, driver, when):
     traffic = alone({"do": "close", "track": "s0", "at": [1300, 1400], "when": when, "lasts": 90}, driver=driver)
     traffic.wait(88)
@@ -93,7 +94,6 @@ def test_objects_beyond_the_authority_are_left_alone_and_let_go_when_it_is_taken
 
 @pytest.mark.verifies("CC-4", "ON-6")
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
-@pytest.mark.sampled(2)
 def test_a_temporary_limit_binds_the_front_and_holds_until_the_rear_is_out(alone, driver):
     traffic = alone({"do": "speed_limit", "track": "s0", "at": [1100, 1200], "speed": 20}, driver=driver).reach(1100)
     fastest = 0
@@ -109,7 +109,6 @@ def test_a_temporary_limit_binds_the_front_and_holds_until_the_rear_is_out(alone
 @pytest.mark.parametrize(
     "order", [{"do": "speed_limit", "track": "s0"}, {"do": "emergency_slow", "target": "all"}], ids=["limit", "order"]
 )
-@pytest.mark.sampled(4)
 def test_a_limit_set_under_a_fast_train_slows_it_with_the_service_brake(alone, order, driver):
     traffic = alone(order | {"speed": 15, "when": at(1100, "s0"), "lasts": 40}, driver=driver).reach(1100)
     assert traffic.train.speed > 60 * KMH
@@ -128,7 +127,6 @@ def test_the_emergency_brake_follows_if_the_service_brake_does_not_meet_a_new_li
 
 @pytest.mark.verifies("CC-6")
 @pytest.mark.parametrize(("target", "stopped"), [("T1", ["T1"]), ("all", ["T1", "T2"])])
-@pytest.mark.sampled(2)
 def test_an_emergency_stop_acts_at_once_and_holds_until_it_is_lifted(tmp_path, target, stopped):
     order = [{"do": "emergency_stop", "target": target, "when": {"time": 10}, "lasts": 30}]
     trains = train("T1", "H0", "H1", acknowledge_after=1), train("T2", "H1", "H0", acknowledge_after=1)

@@ -13,7 +13,7 @@ from railway.timetable import Call, Service
 from tests.centre.deadlock_oracle import can_complete
 from tests.traffic_kit import generated, loops, train, write
 
-pytestmark = pytest.mark.verifies("CC-2")
+pytestmark = [pytest.mark.verifies("CC-2"), pytest.mark.sampled(3)]
 
 
 def planned(path):
@@ -48,7 +48,6 @@ def cases(tmp_path, seeds):
 
 
 @pytest.mark.parametrize("first", [0, 40, 80, 160])
-@pytest.mark.sampled(4)
 def test_journeys_that_can_be_completed_are_never_called_impossible(tmp_path, first):
     verdicts = set()
     for seed, line, scenario, order, alarms in cases(tmp_path, range(first, first + 40)):
@@ -134,7 +133,6 @@ def terminus(platforms):
 
 @pytest.mark.parametrize("platforms", [2, 4, 7])
 @pytest.mark.parametrize("spare", [0, 1])
-@pytest.mark.sampled(5)
 def test_every_platform_of_a_ladder_is_used_and_one_train_too_many_is_found_at_once(tmp_path, platforms, spare):
     trains = [train(f"T{n}", f"H{n}", "Y") for n in range(platforms + spare)]
     _, order, alarms = planned(write(tmp_path, terminus(platforms), *trains))

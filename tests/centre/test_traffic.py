@@ -7,7 +7,7 @@ from tests.centre.deadlock_oracle import can_complete
 from tests.kit import SHARED, needs_shared
 from tests.traffic_kit import Traffic, generated, loops, train, write
 
-pytestmark = pytest.mark.verifies("CC-1", "CC-2", "CC-3")
+pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(3)]
 
 
 def run(tmp_path, line, *trains, **top):
@@ -25,7 +25,6 @@ def test_two_trains_meet_on_the_erftbahn():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 6, 9, 12, 19, 22, 25])
-@pytest.mark.sampled(5)
 def test_generated_traffic_arrives_or_the_centre_says_at_once_that_it_cannot(tmp_path, seed):
     line, trains = generated(seed)
     traffic = run(tmp_path, line, *trains)
@@ -47,7 +46,6 @@ def test_trains_meet_in_a_loop(tmp_path, driver):
 
 
 @pytest.mark.parametrize(("taken", "free"), [("S0/1", "S0/2"), ("S0/2", "S0/1")])
-@pytest.mark.sampled(2)
 def test_a_call_at_a_station_takes_the_free_platform(tmp_path, taken, free):
     trains = train("T1", "H0", "S0", "H1"), train("T2", taken, "H0", depart=120)
     assert run(tmp_path, loops([220]), *trains).arrivals("T1") == [free, "H1"]
@@ -99,7 +97,6 @@ def test_a_train_whose_platform_is_taken_for_good_draws_up_behind(tmp_path):
 
 
 @pytest.mark.parametrize("facing", ["forward", "backward"])
-@pytest.mark.sampled(2)
 def test_trains_change_ends(tmp_path, facing):
     trains = train("T1", "H0", "S0", "H0", "H1", facing=facing), train("T2", "H1", "S0", "H1", "S0")
     traffic = run(tmp_path, loops([220]), *trains)

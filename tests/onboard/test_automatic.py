@@ -11,6 +11,8 @@ from railway.route import ErrorBound
 from railway.signals import CYCLE, Button, Mode
 from tests.kit import at, fault
 
+pytestmark = pytest.mark.sampled(3)
+
 
 @pytest.fixture
 def model(rig, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 from railway.signals import Button, Mode
 from tests.kit import at, fault, line, oval
 
-pytestmark = pytest.mark.verifies("ON-9")
+pytestmark = [pytest.mark.verifies("ON-9"), pytest.mark.sampled(3)]
 
 
 def halt_before_road(gap, **changes):
@@ -25,7 +25,6 @@ def closed_at(run):
 
 @pytest.mark.parametrize("gap", [12, 30, 150])
 @pytest.mark.parametrize("centre", [False, True])
-@pytest.mark.sampled(5)
 def test_a_road_beyond_a_stop_stays_open_during_the_dwell(rig, gap, centre):
     run = calling(rig, gap, top={"centre": centre})
     run.until(lambda: run.events("arrived", stop="Ash"))

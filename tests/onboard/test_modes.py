@@ -8,6 +8,8 @@ from railway.signals import Button, Mode
 from railway.units import KMH
 from tests.kit import at, fault, line
 
+pytestmark = pytest.mark.sampled(3)
+
 
 @pytest.mark.verifies("ON-14")
 @pytest.mark.parametrize("trigger", sorted({row[0] for row in TRANSITIONS}))
@@ -54,7 +56,6 @@ def test_nothing_restarts_by_itself(rig, kind, reason):
 @pytest.mark.verifies("ON-1", "ON-2")
 @pytest.mark.parametrize("channel", ["A", "B"])
 @pytest.mark.parametrize("kind", ["channel_crash", "channel_freeze", "channel_diverge"])
-@pytest.mark.sampled(5)
 def test_after_a_channel_fault_the_brake_is_on_and_no_frame_leaves(rig, kind, channel):
     run = rig().reach(600).strike(kind, channel=channel)
     for _ in range(200):
@@ -68,7 +69,6 @@ def test_after_a_channel_fault_the_brake_is_on_and_no_frame_leaves(rig, kind, ch
 @pytest.mark.parametrize(
     "failure", [fault("object_stuck", "X1"), fault("radio_silence", "WX"), fault("detection_lost", "X1", when=at(600))]
 )
-@pytest.mark.sampled(3)
 def test_on_sight_passes_a_failed_crossing_at_walking_pace(rig, failure):
     run = rig(failure, acknowledge_after=1, on_sight=True).reach(1000)
     assert run.mode is Mode.ON_SIGHT

@@ -5,6 +5,8 @@ import pytest
 from railway.signals import Button, Mode
 from tests.kit import at, fault, line
 
+pytestmark = pytest.mark.sampled(3)
+
 
 def locks(run, controller):
     return [(lock.object, lock.train) for lock in run.waysides[controller].controller.locks()]

@@ -13,7 +13,7 @@ from railway.signals import CYCLE, Button, Mode
 from tests.ato_kit import Cab, Watch
 from tests.kit import at, fault
 
-pytestmark = pytest.mark.verifies("AT-1")
+pytestmark = [pytest.mark.verifies("AT-1"), pytest.mark.sampled(3)]
 
 
 def plain(road=None, **track):
@@ -70,7 +70,6 @@ def said(run):
 
 
 @pytest.mark.parametrize("centre", [False, True])
-@pytest.mark.sampled(2)
 def test_it_makes_every_call_and_changes_ends(ato, centre):
     run = smooth(ato(fault("tacho_error", factor=0.98), calls=["Birch", "Alder"], top={"centre": centre}), 2)
     assert said(run) == [("departed", "Alder"), ("arrived", "Birch"), ("departed", "Birch"), ("arrived", "Alder")]

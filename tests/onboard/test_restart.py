@@ -6,6 +6,8 @@ from onboard.vital.memory import decode_record
 from railway.signals import Button, Mode
 from tests.kit import at, fault
 
+pytestmark = pytest.mark.sampled(3)
+
 
 def lock_ids(run):
     return {lock.object: lock.id for node in run.waysides.values() for lock in node.controller.locks()}
@@ -14,7 +16,6 @@ def lock_ids(run):
 @pytest.mark.verifies("WS-5", "ON-3")
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize("place", [196, 260, 700, 900, 1480, 1660])
-@pytest.mark.sampled(5)
 def test_after_a_long_power_cut_the_interval_holds_the_truth_and_the_locks_are_the_old_ones(rig, place, driver):
     run = rig(driver=driver, acknowledge_after=30).reach(place)
     held = lock_ids(run)

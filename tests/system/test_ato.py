@@ -13,6 +13,8 @@ from tests.recorder_kit import Recorded
 from tests.report_kit import Page
 from tests.traffic_kit import loops, train, write
 
+pytestmark = pytest.mark.sampled(3)
+
 MODES = ("live", "timetable", "profiles")
 # Alder | Birch | Cedar, on a track each
 SHORT = {
@@ -159,7 +161,6 @@ def commanders(run):
 @pytest.mark.verifies("AT-5")
 @pytest.mark.parametrize("units", [2, 3])
 @pytest.mark.parametrize("trouble", ["loss", "next down"])
-@pytest.mark.sampled(4)
 def test_exactly_one_unit_is_in_command_at_every_cycle(tmp_path, units, trouble):
     names = [f"ATO{n + 1}" for n in range(units)]
     faults = [fault("radio_loss", name, rate=0.3) for name in names]
@@ -231,7 +232,6 @@ def test_an_order_waits_for_a_ctc_that_is_down_and_outlasts_its_restart(tmp_path
         (fault("tacho_error", when=at(130), lasts=4, factor=0), "odometry"),
     ],
 )
-@pytest.mark.sampled(4)
 def test_after_a_fault_of_the_vital_side_it_goes_on_once_acknowledged(tmp_path, strike, reason):
     run = rig(tmp_path, strike, calls=["Birch"], acknowledge_after=2).finish()
     assert (run.brakes, stops(run)) == ([reason], ["Birch"])
@@ -245,7 +245,6 @@ def test_a_restart_during_a_dwell_tells_no_call_twice(tmp_path):
 
 @pytest.mark.verifies("AT-1")
 @pytest.mark.parametrize("centre", [False, True])
-@pytest.mark.sampled(2)
 def test_it_changes_ends(tmp_path, centre):
     run = rig(tmp_path, calls=["Birch", "Alder"], dwell=0, top={"centre": centre}).finish()
     assert (stops(run), run.brakes, run.train.run) == (["Birch", "Alder"], [], 1)

@@ -8,6 +8,8 @@ import pytest
 from bench import run_scenario
 from tests.kit import SHARED, fault, line, needs_shared, oval, write_scenario
 
+pytestmark = pytest.mark.sampled(3)
+
 DRIVERS = ["careful", "reckless"]
 ERFT = ["Horrem", "Quadrath", "Bergheim/2", "Zieverich", "Paffendorf", "Glesch", "Bedburg/2", "Frimmersdorf", "Gustorf"]
 
@@ -47,7 +49,6 @@ def test_the_erftbahn_through_the_other_loops(tmp_path, driver, order):
 @pytest.mark.verifies("ON-8", "ON-9", "ON-12")
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("length", [200, 1600], ids=["shorter than an area", "longer"])
-@pytest.mark.sampled(4)
 def test_laps_of_an_oval_by_both_loops(tmp_path, driver, length):
     calls = ["Birch/2", "Alder", "Birch/1", "Alder", "Birch/2", "Alder"]
     top = {"duration": 1500}
@@ -62,7 +63,6 @@ def test_laps_of_an_oval_by_both_loops(tmp_path, driver, length):
 
 
 @pytest.mark.parametrize("driver", DRIVERS)
-@pytest.mark.sampled(2)
 def test_out_and_back_with_a_change_of_ends(tmp_path, driver):
     path = write_scenario(
         tmp_path, calls=["Birch/2", "Cedar", "Birch/1", "Alder"], driver=driver, top={"duration": 900}
@@ -81,7 +81,6 @@ def test_a_train_facing_away_changes_ends_first(tmp_path):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("gradient", [-35, 25])
-@pytest.mark.sampled(4)
 def test_steep_lines(tmp_path, driver, gradient):
     steep = line(west={"gradient": [[0, 0], [300, gradient]]}, loop={"gradient": gradient})
     assert_uneventful(run_scenario(write_scenario(tmp_path, line=steep, driver=driver)))

@@ -4,6 +4,8 @@ import pytest
 
 from tests.kit import at, fault
 
+pytestmark = pytest.mark.sampled(3)
+
 # Frames repeat every four cycles, so an outage can begin in four phases.
 PHASES = [0, 1, 2, 3]
 
@@ -19,7 +21,6 @@ def in_area(rig, phase):
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("kind", ["radio_silence", "radio_stall", "radio_replay", "radio_corrupt"])
 @pytest.mark.parametrize("target", ["WX", "T1"])
-@pytest.mark.sampled(5)
 def test_two_and_a_half_seconds_of_silence_do_not_brake(rig, kind, target, phase):
     assert in_area(rig, phase).strike(kind, target, lasts=2.5).wait(8).brakes == []
 
@@ -27,7 +28,6 @@ def test_two_and_a_half_seconds_of_silence_do_not_brake(rig, kind, target, phase
 @pytest.mark.verifies("ON-11")
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("kind", ["radio_silence", "radio_stall", "radio_replay", "radio_corrupt"])
-@pytest.mark.sampled(5)
 def test_three_seconds_of_silence_brake_and_never_sooner(rig, kind, phase):
     run = in_area(rig, phase).strike(kind, "WX", lasts=3.0).wait(2)
     heard = run.core._objects.contacts.open["WX"].heard
@@ -53,7 +53,6 @@ def test_silence_outside_an_area_does_not_brake(rig):
 
 @pytest.mark.verifies("ON-11", "LK-1")
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.sampled(4)
 def test_a_tenth_of_the_frames_lost_costs_no_brake(rig, seed):
     run = rig(fault("radio_loss", rate=0.1), calls=["Birch/2", "Cedar"], top={"seed": seed}).finish()
     assert (run.brakes, run.hazards) == ([], [])
@@ -66,7 +65,6 @@ OBJECTS = [("P1", "reverse"), ("X1", "closed")]
 @pytest.mark.verifies("ON-10")
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize(("name", "want"), OBJECTS)
-@pytest.mark.sampled(4)
 def test_two_failed_commands_do_not_brake(rig, name, want, driver):
     run = rig(fault("object_stuck", name, count=2), driver=driver).finish()
     assert [event["attempt"] for event in run.events("command", object=name, want=want)] == [1, 2, 3]
@@ -108,7 +106,6 @@ def test_a_late_channel_gets_two_tenths_of_a_second(rig, lasts, brakes):
 @pytest.mark.parametrize("driver", ["careful", "reckless"])
 @pytest.mark.parametrize("factor", [0.955, 1.045])
 @pytest.mark.parametrize("when", [{"time": 0}, at(600)], ids=["from the start", "at speed"])
-@pytest.mark.sampled(5)
 def test_a_tachometer_within_its_bound_costs_no_brake(rig, factor, when, driver):
     run = rig(fault("tacho_error", factor=factor, when=when), driver=driver)
 

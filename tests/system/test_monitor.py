@@ -14,6 +14,8 @@ from onboard.vital.supervision import Supervisor, Verdict
 from railway.signals import Button
 from tests.kit import fault, line, oval
 
+pytestmark = pytest.mark.sampled(3)
+
 
 def until_hazard(run, limit=400):
     return run.until(lambda: run.hazards, limit).hazards

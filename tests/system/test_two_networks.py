@@ -7,7 +7,7 @@ from tests.kit import Rig, fault, write_scenario
 from tests.live_kit import NIMBLE, meeting
 from tests.recorder_kit import Recorded, contents
 
-pytestmark = pytest.mark.verifies("LK-3")
+pytestmark = [pytest.mark.verifies("LK-3"), pytest.mark.sampled(3)]
 
 TWO = {"networks": 2}
 
@@ -109,7 +109,6 @@ def test_one_network_shows_no_health(tmp_path):
 
 @pytest.mark.verifies("LK-6")
 @pytest.mark.parametrize(("suite", "magics"), [("default", {b"SL"}), ("euroradio", {b"SE"}), ("md5-3des", None)])
-@pytest.mark.sampled(3)
 def test_a_journey_on_each_suite_replays_and_its_recording_holds_no_key(tmp_path, suite, magics):
     cut = fault("radio_silence", network=1, when={"time": 8}, lasts=4)
     run = Recorded(tmp_path, cut, top=TWO | {"suite": suite, "centre": True}, bound=2_000_000, **NIMBLE)
