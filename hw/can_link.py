@@ -21,8 +21,8 @@ from hw.can_socketcan import SocketCanPort
 INTERFACES = ("socketcan", "slcan")
 _REOPEN = 0.25
 _LOOK = 0.1
+_SENDING = 0.06  # a cycle, and its jitter
 _UNWANTED = 0.5  # input that nobody collects is thrown away this often
-_STALLED = 0.1
 _FAULT_HOLD = 0.5  # a stuck port takes every other frame, and its fault must not flicker
 _MOST_READS = 64
 
@@ -40,7 +40,7 @@ class _Port(Protocol):
     def send(self, frame: Frame, late_is_safe: bool) -> bool: ...
 
     def tend(self, emptied_at: float) -> None:
-        """Called whenever all input has been read."""
+        """Called before each frame is sent, and whenever all input has been read."""
 
     def close(self) -> None: ...
 
@@ -86,6 +86,8 @@ class CanLink:
             try:
                 if self._port.echoes:
                     self._take_input(self._port)
+                else:
+                    self._port.tend(self._emptied_at)
                 if self._port.send(frame, late_is_safe):
                     self._sent_at = time.monotonic()
                     return True
@@ -124,7 +126,7 @@ class CanLink:
                 time.sleep(_LOOK)
                 now = time.monotonic()
                 # A caller that sends tends the port, and one that wants the input collects it.
-                if now - self._sent_at >= _LOOK or now - self._emptied_at >= _UNWANTED:
+                if now - self._sent_at >= _SENDING or now - self._emptied_at >= _UNWANTED:
                     self.collect()
         except Exception as error:
             self._fail(error)
@@ -145,8 +147,7 @@ class CanLink:
                 break
             frames += port.receive()
         if frames and self._deliver is not None:
-            # What piled up while this process was stalled may be as old as the stall.
-            self._deliver(since, since if now - since > _STALLED else now, frames)
+            self._deliver(since, now, frames)
 
     def _fail(self, error: Exception) -> None:
         self._port = None

@@ -10,6 +10,7 @@ from hw.can_link import CanLink
 from railway.signals import VehicleDemand, VehicleReading
 
 _SILENT = 0.5
+_STALLED = 0.1
 _HEARD = {frame_id("Odometry"), frame_id("Status")}
 _HANDLE = frame_id("Handle")  # only a vehicle that can be driven automatically sends it
 _PULSES, _CLOCK, _GAINED = (span("Odometry", signal) for signal in ("Pulses", "Clock", "Gained"))
@@ -110,11 +111,13 @@ class CanVehicle:
     def _at(self) -> float | None:
         return min(self._arrived.values()) if len(self._arrived) == len(_HEARD) else None
 
-    def _receive(self, since: float, at: float, frames: list[Frame]) -> None:
+    def _receive(self, since: float, now: float, frames: list[Frame]) -> None:
+        # What piled up while this process was stalled may be as old as the stall.
+        at = since if now - since > _STALLED else now
         with self._lock:
             for frame in frames:
                 if frame.id in _HEARD and (decoded := decode(frame)) is not None:
-                    self._accept(since, at, *decoded)
+                    self._accept(since, at, now, *decoded)
                 elif frame.id == _HANDLE and (decoded := decode(frame)) is not None:
                     self._accept_handle(at, decoded[1])
 
@@ -123,15 +126,17 @@ class CanVehicle:
             self._handle, self._handle_at = values, at
             self._handle_moved |= bool(values["OffNeutral"])
 
-    def _accept(self, since: float, at: float, name: str, values: dict[str, int]) -> None:
+    def _accept(self, since: float, at: float, now: float, name: str, values: dict[str, int]) -> None:
         if name in self._newest and values["Counter"] == self._newest[name]["Counter"]:
             return
         if name == "Odometry":
             clock = self._clock
             self._add_odometry(at, values)
             # Frames are collected once a cycle, and the vehicle's clock tells when in that time this one came.
-            at = min(at, max(since, self._arrived.get(name, at) + (self._clock - clock) / 1000))
+            if name in self._arrived:
+                at = min(now, max(since, self._arrived[name] + (self._clock - clock) / 1000))
         else:
+            at = max(at, self._arrived.get("Odometry", at))  # it came after that frame
             self._pressed |= values["Buttons"]
             self._stop_pressed |= values["StopButton"]
         self._newest[name], self._arrived[name] = values, at

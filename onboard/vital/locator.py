@@ -86,7 +86,7 @@ class Locator:
         if self.standing or self._may_roll_for:
             return self._may_roll_for
         brakes = self.route.brakes
-        speed = self._odometer.fastest() + self._plan.stock.max_acceleration * brakes.emergency_lead
+        speed = self._odometer.fastest() * self._inflation + self._plan.stock.max_acceleration * brakes.emergency_lead
         return brakes.emergency_lead + speed / min(brakes.emergency.weakest, self.route.backward_rate)
 
     def step(self, inputs: Inputs, causes: list[Cause], events: list[Event]) -> None:
@@ -173,7 +173,11 @@ class Locator:
         unseen = now - self.reading.at if self.reading else 0.0
         lead = brakes.emergency_lead + unseen
         fall = max(0.0, -GRAVITY * min(self.route.gradients.values))
-        speed = self._odometer.fastest() * factor + stock.max_acceleration * (REACTION + unseen) + fall * lead
+        speed = (
+            self._odometer.fastest() * max(factor, self._inflation)
+            + stock.max_acceleration * (REACTION + unseen)
+            + fall * lead
+        )
         doubt = self._odometer.doubt
         position.rearmost -= doubt + self._plan.settings.rollback
         if self.speed < 0:

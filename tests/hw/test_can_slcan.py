@@ -95,14 +95,16 @@ def test_the_clock_survives_a_silence_longer_than_its_wrap(vehicle):
 
 
 @pytest.mark.parametrize(
-    ("clock", "dated"), [(1030, 7.03), (1090, 7.05), (1000, 7.01)], ids=["true", "jumps", "stands still"]
+    ("clock", "now", "dated"),
+    [(1030, 7.05, 7.03), (1090, 7.05, 7.05), (1000, 7.05, 7.01), (1190, 7.2, 7.19), (1030, 9.0, 7.03)],
+    ids=["true", "jumps", "stands still", "a slow cycle", "an old backlog"],
 )
-def test_a_frame_is_dated_by_the_vehicle_s_clock_within_the_time_since_the_last_collection(vehicle, clock, dated):
+def test_a_frame_is_dated_by_the_vehicle_s_clock_within_its_collection(vehicle, clock, now, dated):
     status = dict.fromkeys(("Counter", "Traction", "BrakeApplied", "StopButton", "StopCircuitOk", "Integrity"), 0)
     totals = {"GainedFitted": 0, "Pulses": 0, "Gained": 0}
     vehicle._receive(6.95, 7.0, [encode("Odometry", totals | {"Counter": 0, "Clock": 1000})])
     frames = [encode("Odometry", totals | {"Counter": 1, "Clock": clock}), encode("Status", status | {"Buttons": 0})]
-    vehicle._receive(7.01, 7.05, frames)
+    vehicle._receive(7.01, now, frames)
     assert vehicle.read().at == pytest.approx(dated)
 
 
@@ -208,6 +210,17 @@ def test_a_stuck_port_drops_reports_and_sends_nothing_late(rig, unit, vehicle, p
     assert (unit.demand(0.0), unit.permits(0.0)) == (None, False)
     renewed(rig, unit, permits)
     rig.until(lambda: permits[1].fault is None)
+
+
+def test_one_frame_that_sticks_is_discarded_and_the_next_goes_out(rig, unit, permits, monkeypatch):
+    renewed(rig, unit, permits)
+    link, waiting = permits[0]._link, ["a permit"]
+    with link._lock:
+        monkeypatch.setattr(link, "collect", lambda: None)
+        monkeypatch.setattr(link._port, "_stuck", lambda: bool(waiting))
+        monkeypatch.setattr(link._port, "_discard_output", waiting.clear)
+    permits[0].renew()
+    assert (waiting, permits[0].fault) == ([], None)
 
 
 def test_a_full_port_never_blocks(rig, unit, vehicle):

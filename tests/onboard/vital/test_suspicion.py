@@ -8,8 +8,8 @@ import pytest
 from onboard.vital.suspicion import Suspicion
 from railway.events import alarm
 from railway.route import ErrorBound
-from tests.onboard.vital.kit import ROUTE, G, altered, near
-from tests.onboard.vital.test_locator import CHECKED, Run
+from tests.onboard.vital.kit import EMERGENCY, ROUTE, G, altered, near
+from tests.onboard.vital.test_locator import CHECKED, Run, bound
 from tests.onboard.vital.test_odometer import cruising, fed
 
 pytestmark = [pytest.mark.direct, pytest.mark.verifies("ON-3", "ON-5")]
@@ -184,6 +184,13 @@ def test_a_fault_of_the_tachometer_leaves_it_in_doubt_but_silence_does_not():
     for train in (Run(plan=CHECKED).go(5).go(5, gained=2.0), Run().go(0, "T300").go(5, "T400"), Run().go(5, "T400")):
         assert train.locator.snapshot()[4] == (0, 0, 2)
     assert not Run().go(5).fall_silent().locator.suspicion
+
+
+def test_the_longest_stop_allows_for_it():
+    train, sound = suspected(5, 0).go(5), Run().go(5)
+    gain = bound(10) * 0.5 / EMERGENCY
+    assert train.locator.stopping_time(0) == near(sound.locator.stopping_time(0) + gain)
+    assert train.fall_silent().locator.stopping_time(0) == near(sound.fall_silent().locator.stopping_time(0) + gain)
 
 
 def test_two_tags_confirm_it_measured_to_where_they_were_read():
