@@ -36,7 +36,6 @@ from railway.signals import CYCLE, FAILED
 from railway.units import KMH
 
 T = TypeVar("T")
-_WATCH_PERIOD = 0.2  # of the parts whose faults are only alarms
 
 
 def run(configured: OnboardConfig, as_json: bool, trace: bool) -> bool:
@@ -115,7 +114,6 @@ class _Life:
         self._entry = DataEntry(board.configured, config, board.worker)
         self._unanswered: Inputs | None = None
         self._asked = self._blind = False
-        self._watched_at = 0.0
 
     def run(self, news: list[Event]) -> TrainData | None:
         """Returns train data to boot again with, or None at a signal or a failure."""
@@ -172,12 +170,10 @@ class _Life:
             events = [*outputs.events, *own_events]
             devices.display.show(now, view, events, config.plan.stock, view.networks, devices.ato)
         console.report(now, own_events)
-        if now - self._watched_at >= _WATCH_PERIOD:
-            self._watched_at = now
-            watched = ("radio", radio), ("state folder", store), ("recorder", recorder), ("display", devices.display)
-            for part, device in watched:
-                if device is not None:
-                    console.watch(now, part, device)
+        watched = ("radio", radio), ("state folder", store), ("recorder", recorder), ("display", devices.display)
+        for part, device in watched:
+            if device is not None:
+                console.watch(now, part, device)
         if board.trace:
             console.show(now, [_trace(config, inputs, outputs, devices) | {"began": began, "took": took}])
         board.manager.cycled(now)

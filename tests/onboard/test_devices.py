@@ -40,7 +40,6 @@ class Cab:
         life._store = SimpleNamespace(stored=0, save=lambda serial, _: setattr(life._store, "stored", serial))
         life._radio, life._recorder, life._console = MagicMock(receive=list), MagicMock(), MagicMock()
         life._entry, life._asked = DataEntry(self.config, self.config, self.worker), False
-        life._watched_at = 0.0
         return self
 
     def run(self, seconds):
