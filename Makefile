@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The tests start hundreds of programs, and each would compile its sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-long coverage mutation lint benchmark
+.PHONY: setup demo test test-live test-long coverage mutation lint benchmark
 
 setup: .venv/ready
 
@@ -17,8 +17,11 @@ demo: setup
 	@$(BIN)/branchline demo
 
 # Live tests go apart, so that the simulations cannot starve their processes.
-test: coverage
+test: setup
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'not live and not direct and not long'
+	$(MAKE) --no-print-directory --jobs 2 --output-sync coverage test-live
+
+test-live: setup
 	$(BIN)/pytest -q -n 6 --dist worksteal -m 'live and not long'
 
 test-long: setup

@@ -14,7 +14,7 @@ from railway.line_file import load_line
 from railway.timetable import Call, Service
 from tests.traffic_kit import Traffic, generated_day, loops, train, write
 
-pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(5)]
 HOUR = 3600
 DAY = 24 * HOUR
 

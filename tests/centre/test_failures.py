@@ -10,7 +10,7 @@ from railway.line_file import load_line
 from railway.units import KMH
 from tests.traffic_kit import Traffic, loops, train, write
 
-pytestmark = [pytest.mark.verifies("CC-5"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("CC-5"), pytest.mark.sampled(5)]
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from railway.units import KMH
 from tests.kit import at
 from tests.traffic_kit import Traffic, loops, train, write
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 LONG = loops([220], section=1500)  # H0's mark is at 785 on s0
 

@@ -13,7 +13,7 @@ from railway.timetable import Call, Service
 from tests.centre.deadlock_oracle import can_complete
 from tests.traffic_kit import generated, loops, train, write
 
-pytestmark = [pytest.mark.verifies("CC-2"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("CC-2"), pytest.mark.sampled(5)]
 
 
 def planned(path):

@@ -7,7 +7,7 @@ from tests.centre.deadlock_oracle import can_complete
 from tests.kit import SHARED, needs_shared
 from tests.traffic_kit import Traffic, generated, loops, train, write
 
-pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("CC-1", "CC-2", "CC-3"), pytest.mark.sampled(5)]
 
 
 def run(tmp_path, line, *trains, **top):

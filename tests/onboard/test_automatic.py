@@ -11,7 +11,7 @@ from railway.route import ErrorBound
 from railway.signals import CYCLE, Button, Mode
 from tests.kit import at, fault
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 
 @pytest.fixture

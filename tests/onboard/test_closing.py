@@ -5,7 +5,7 @@ import pytest
 from railway.signals import Button, Mode
 from tests.kit import at, fault, line, oval
 
-pytestmark = [pytest.mark.verifies("ON-9"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("ON-9"), pytest.mark.sampled(5)]
 
 
 def halt_before_road(gap, **changes):

@@ -8,7 +8,7 @@ from railway.signals import Button, Mode
 from railway.units import KMH
 from tests.kit import at, fault, line
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 
 @pytest.mark.verifies("ON-14")

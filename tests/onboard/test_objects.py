@@ -5,7 +5,7 @@ import pytest
 from railway.signals import Button, Mode
 from tests.kit import at, fault, line
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 
 def locks(run, controller):

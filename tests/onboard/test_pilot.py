@@ -13,7 +13,7 @@ from railway.signals import CYCLE, Button, Mode
 from tests.ato_kit import Cab, Watch
 from tests.kit import at, fault
 
-pytestmark = [pytest.mark.verifies("AT-1"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("AT-1"), pytest.mark.sampled(5)]
 
 
 def plain(road=None, **track):

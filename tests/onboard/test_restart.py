@@ -6,7 +6,7 @@ from onboard.vital.memory import decode_record
 from railway.signals import Button, Mode
 from tests.kit import at, fault
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 
 def lock_ids(run):

@@ -25,7 +25,7 @@ from tests.safelink.air import (
     suite,
 )
 
-pytestmark = [pytest.mark.verifies("LK-1", "ON-11"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("LK-1", "ON-11"), pytest.mark.sampled(5)]
 
 BRAKE = 60  # cycles
 

@@ -13,7 +13,7 @@ from tests.recorder_kit import Recorded
 from tests.report_kit import Page
 from tests.traffic_kit import loops, train, write
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 MODES = ("live", "timetable", "profiles")
 # Alder | Birch | Cedar, on a track each

@@ -8,7 +8,7 @@ import pytest
 from bench import run_scenario
 from tests.kit import SHARED, fault, line, needs_shared, oval, write_scenario
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 DRIVERS = ["careful", "reckless"]
 ERFT = ["Horrem", "Quadrath", "Bergheim/2", "Zieverich", "Paffendorf", "Glesch", "Bedburg/2", "Frimmersdorf", "Gustorf"]

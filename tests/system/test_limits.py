@@ -4,7 +4,7 @@ import pytest
 
 from tests.kit import at, fault
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 # Frames repeat every four cycles, so an outage can begin in four phases.
 PHASES = [0, 1, 2, 3]

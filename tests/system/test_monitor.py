@@ -14,7 +14,7 @@ from onboard.vital.supervision import Supervisor, Verdict
 from railway.signals import Button
 from tests.kit import fault, line, oval
 
-pytestmark = pytest.mark.sampled(3)
+pytestmark = pytest.mark.sampled(5)
 
 
 def until_hazard(run, limit=400):

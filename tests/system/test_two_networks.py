@@ -7,7 +7,7 @@ from tests.kit import Rig, fault, write_scenario
 from tests.live_kit import NIMBLE, meeting
 from tests.recorder_kit import Recorded, contents
 
-pytestmark = [pytest.mark.verifies("LK-3"), pytest.mark.sampled(3)]
+pytestmark = [pytest.mark.verifies("LK-3"), pytest.mark.sampled(5)]
 
 TWO = {"networks": 2}
 
