@@ -113,7 +113,11 @@ def steer(path, script):
             waiting[0] = next(steps, None)
             run.stopping = waiting[0] is None
 
-    result = run.run(progress)
+    try:
+        result = run.run(progress)
+    except Exception as error:
+        error.add_note(f"the last events: {log.events[-20:]}")
+        raise
     assert waiting[0] is None, f"the run ended at line {steps.gi_frame.f_lineno}: {result.events[-8:]}"
     assert not result.violations, result.select("violation")
     assert not [event for event in result.select("alarm") if "Traceback" in event["text"]]

@@ -170,7 +170,12 @@ def test_a_web_server_that_dies_raises_an_alarm_and_comes_back(centre, monkeypat
     operator = centre.operator()
     with mock.patch.object(History, "sample", side_effect=MemoryError):
         assert "web server failed with MemoryError" in until(lambda: centre.alarms)[0]
-    assert operator.command("lift", id=1).status == 200
+
+    def answered():
+        with contextlib.suppress(ConnectionError):  # the server that was started meanwhile may die too
+            return operator.command("lift", id=1)
+
+    assert until(answered).status == 200
 
 
 def test_a_handler_that_fails_raises_an_alarm(centre):

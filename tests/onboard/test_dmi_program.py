@@ -112,6 +112,11 @@ def test_polls_that_waited_for_a_frozen_program_are_dropped_and_a_failed_control
             time.sleep(0.7)
             program.process.send_signal(signal.SIGCONT)
             assert as_page(program.address, lambda _: True)["cab"] is None
+            # The last word is sent once, so it must not arrive while the old polls are being dropped.
+            train.stalled = False
+            as_page(program.address, lambda picture: picture["cab"])
+            train.stalled = True
+            time.sleep(0.2)
             train.link.fail([{"event": "emergency_brake", "reason": "channel_fault", "text": "channel B has died"}])
         message = as_page(program.address, lambda picture: picture["messages"])["messages"][0]
     assert (message["code"], message["text"]) == ("channel_fault", "channel B has died")
