@@ -31,6 +31,7 @@ _DRAWN_UP = 4.0
 _FORESIGHT = 1.5  # seconds before a request
 _DETOUR = 1500.0  # a train waits rather than go further round, unless the order of moves needs it
 _MOST_SECTIONS = 30
+_START_AFRESH = "so if that is the cause, take it to a stop by other means and begin a new journey"
 
 
 class Refusal(NamedTuple):
@@ -144,9 +145,11 @@ class Routes:
         group, proven = self.order.hindered[name]
         if not (others := listed(group - {name})):
             return "its journey cannot be completed: no way that it fits leads to its calls"
+        unsure = listed(group & {each.name for each in self._traffic.trains.values() if each.unsure})
+        advice = f"; the place of {unsure} is uncertain, {_START_AFRESH}" if unsure else ""
         if not proven:
-            return f"its journey cannot be completed in any order that was found, with {others} on the line"
-        return f"its journey cannot be completed: no order of moves gets it past {others} without deadlock"
+            return f"its journey cannot be completed in any order that was found, with {others} on the line{advice}"
+        return f"its journey cannot be completed: no order of moves gets it past {others} without deadlock{advice}"
 
     def _held(self, train: Train, now: float) -> Refusal | None:
         """What the timetable or the operator has against the next route."""

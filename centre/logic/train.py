@@ -87,6 +87,12 @@ class Train(Peer):
         return bool(self.journey.id) and not self.journey.deregistered
 
     @property
+    def unsure(self) -> bool:
+        """A fault has widened its position interval, and no tag has narrowed it since."""
+        report = self.report
+        return bool(report and not report.located and report.foremost - report.rearmost > 3 * self.journey.fixed_error)
+
+    @property
     def last_call(self) -> Call | None:
         """The one at which all that it has been promised ends."""
         last = self.holding.call - self.journey.first - 1

@@ -69,6 +69,26 @@ def test_an_alarm_names_a_train_that_cannot_arrive_until_it_can(group, proven, t
     assert desk.standing() == {}
 
 
+@pytest.mark.parametrize("proven", [True, False])
+@pytest.mark.parametrize(
+    ("who", "located", "width", "named"),
+    [("T1", False, 12.1, True), ("T2", False, 12.1, True), ("T3", False, 12.1, False),
+     ("T1", True, 12.1, False), ("T1", False, 12, False), ("T1", None, 12.1, False)],
+)  # fmt: skip
+def test_and_a_train_among_them_whose_place_a_fault_has_left_uncertain(proven, who, located, width, named):
+    desk = Desk()
+    trains = {name: desk.put(name, front, "Birch") for name, front in (("T1", 200), ("T2", 600), ("T3", 1000))}
+    report = replace(trains[who].report, rearmost=trains[who].report.foremost - width, located=bool(located))
+    trains[who].report = None if located is None else report
+    hindered = {"T1": Hindrance(frozenset({"T1", "T2"}), proven)}
+    desk.order.work = lambda: vars(desk.order).update(_planning=None, hindered=hindered)
+    replanned(desk)
+    advice = f"; the place of {who} is uncertain, so if that is the cause, "
+    advice += "take it to a stop by other means and begin a new journey"
+    ending = "without deadlock" if proven else "on the line"
+    assert desk.standing()["hindered T1"][1].endswith(ending + advice * named)
+
+
 def test_two_trains_face_to_face_on_a_single_track_get_no_route():
     desk = Desk()
     one, two = desk.put("T1", 200, "Cedar"), desk.put("T2", 1000, "Alder", legs=WESTWARDS)
