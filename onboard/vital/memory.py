@@ -97,6 +97,8 @@ class Memory:
         """`stop` is None for a train that is not allowed to move."""
         if now - self._issued_at >= _PERIOD - 1e-3:
             return True
+        if self._locator.suspicion and not (self._last and self._last.suspect):
+            return True
         return stop is not None and not self._promises(self._last, self._reach(_AHEAD / 2, stop))
 
     def foremost(self, stop: float | None) -> float:

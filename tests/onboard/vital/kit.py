@@ -80,7 +80,7 @@ class Located(SimpleNamespace):
 
     def __init__(self, rearmost=190.0, foremost=None, route=ROUTE, **changes):
         usual = {"speed": 0.0, "acceleration": 0.0, "travelled": 0.0, "run": 0, "cap": math.inf, "reading": None}
-        usual |= {"standing": False, "blind": False, "located": True}
+        usual |= {"standing": False, "blind": False, "located": True, "suspicion": False}
         super().__init__(route=route, position=Position(route, rearmost, rearmost), **usual | changes)
         self.position.confirm()
         self.put(rearmost, foremost)

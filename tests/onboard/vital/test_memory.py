@@ -115,6 +115,15 @@ def test_a_record_is_due_twice_a_second_or_a_second_before_it_runs_out():
     assert edge(due, 200, 900) == near(stopping(10.25, 1))
 
 
+@pytest.mark.parametrize(("stored", "doubted", "due"), [(0, 0, False), (0, 1, True), (1, 1, False), (1, 0, False)])
+def test_a_new_doubt_of_the_tachometer_does_not_wait_for_the_next_record(stored, doubted, due):
+    locator = Located()
+    memory = Memory(locator)
+    memory.issue(msgspec.structs.replace(record(300), suspect=bool(stored)), 0.0)
+    locator.suspicion = doubted
+    assert memory.due(0.05, None) is due
+
+
 def test_a_record_that_says_nothing_new_is_not_written():
     memory = Memory(Located())
     assert (memory.issue(record(300), 0.0)[0], memory.issue(record(300), 1.0), memory.serial) == (1, None, 1)
