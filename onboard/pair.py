@@ -20,6 +20,7 @@ from railway.signals import CYCLE, LATE
 _START_TIME = 60.0  # two interpreters on a Pi Zero
 _EXIT_TIME = 0.5
 _UNUSABLE = 2
+_DIED = "has died"
 
 _decode_report = msgspec.msgpack.Decoder(wire.Report).decode
 _decode_outputs = msgspec.msgpack.Decoder(Outputs).decode
@@ -120,19 +121,29 @@ class Pair:
         if answer is None:
             raise self._explain("a channel is late")
         if (report := _decode_report(answer)).failure:
-            raise PairFailure(report.failure)
+            raise self._explain(report.failure, 0.0) if report.failure.endswith(_DIED) else PairFailure(report.failure)
         return report
 
     def _died(self, gone: wire.Gone) -> PairFailure:
         name = next(name for name, end in self._ends.items() if end is gone.end)
-        return self._explain(f"channel {name} has died")
+        return self._explain(f"channel {name} {_DIED}")
 
-    def _explain(self, guess: str) -> PairFailure:
-        """A channel that is still alive knows better than we do, and says so within a moment."""
-        deadline = time.monotonic() + 0.02
+    def _explain(self, guess: str, wait: float = 0.02) -> PairFailure:
+        """A channel knows better than we do, and says so within a moment.
+
+        One that gave its reason and left looks dead to a partner that was stalled meanwhile, so that reason counts.
+        """
+        deadline = time.monotonic() + wait
         for end in self._ends.values():
-            with contextlib.suppress(wire.Gone):
-                while answer := wire.receive(end, [], deadline):
-                    if failure := _decode_report(answer).failure:
-                        return PairFailure(failure)
+            guess = (failure := _failure_of(end, deadline)) or guess
+            if failure and not failure.endswith(_DIED):
+                break
         return PairFailure(guess)
+
+
+def _failure_of(end: socket.socket, deadline: float) -> str | None:
+    with contextlib.suppress(wire.Gone):
+        while answer := wire.receive(end, [], deadline):
+            if failure := _decode_report(answer).failure:
+                return failure
+    return None

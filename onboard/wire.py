@@ -68,14 +68,19 @@ def receive(source: socket.socket | None, watched: list[socket.socket], deadline
     wait = None if deadline == math.inf else max(0.0, deadline - time.monotonic()) * 1000
     ready = dict(poll.poll(wait))
     if source is not None and source.fileno() in ready:
-        try:
-            data = bytes(_buffer[: source.recv_into(_buffer)])
-        except OSError:
-            data = b""
-        if not data:
+        if not (data := _read(source)):
             raise Gone(source)
         return data
     for end in watched:
         if end.fileno() in ready:
             raise Gone(end)
     return None
+
+
+def _read(source: socket.socket) -> bytes:
+    try:
+        return bytes(_buffer[: source.recv_into(_buffer)])
+    except ConnectionResetError:  # told once, if it left a message unread; what it sent before is still queued
+        return _read(source)
+    except OSError:
+        return b""

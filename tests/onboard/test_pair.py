@@ -1,0 +1,64 @@
+"""Which cause the input/output process gives when the pair fails. The test plays both channels."""
+
+import contextlib
+import socket
+import time
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from onboard import wire
+from onboard.pair import Pair, PairFailure
+from onboard.vital.cycle import Inputs
+
+pytestmark = pytest.mark.verifies("ON-2")
+
+LATE = "the input/output process is late"
+
+
+@pytest.fixture
+def played(monkeypatch):
+    ends = {}
+
+    def start(command, pass_fds, **_):
+        ends[command[4]] = socket.fromfd(pass_fds[0], socket.AF_UNIX, socket.SOCK_SEQPACKET)
+
+    monkeypatch.setattr("onboard.pair.subprocess.Popen", start)
+    pair = Pair(Path("unused"))
+    with contextlib.ExitStack() as stack:
+        for end in (*ends.values(), *pair._ends.values()):
+            stack.enter_context(end)
+        yield pair, ends
+
+
+def fail(end, text):
+    wire.send(end, msgspec.msgpack.encode(wire.Report(failure=text)))
+
+
+def inputs():
+    return Inputs(time.monotonic(), None, (), (), 0, ())
+
+
+STEPS = {
+    "rest": lambda pair: pair.rest(time.monotonic() + 30),
+    "cycle": lambda pair: pair.cycle(inputs()),
+    "view": lambda pair: pair.view(inputs()),
+}
+
+
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("unread", [False, True])
+@pytest.mark.parametrize("last_words", [LATE, None])
+@pytest.mark.parametrize(("gone", "other"), ["AB", "BA"])
+def test_a_channel_that_gave_its_reason_and_left_has_not_died(played, gone, other, last_words, unread, step):
+    pair, ends = played
+    if unread:
+        wire.send(pair._ends[gone], b"inputs")
+    if last_words:
+        fail(ends[gone], last_words)
+    ends[gone].close()
+    fail(ends[other], f"channel {gone} has died")
+    with pytest.raises(PairFailure) as raised:
+        STEPS[step](pair)
+    assert str(raised.value) == (last_words or f"channel {gone} has died")
