@@ -88,7 +88,7 @@ class Train(Peer):
 
     @property
     def unsure(self) -> bool:
-        """A fault has widened its position interval, and no tag has narrowed it since."""
+        """Its position interval is wide and no tag has confirmed it, as after a fault."""
         report = self.report
         return bool(report and not report.located and report.foremost - report.rearmost > 3 * self.journey.fixed_error)
 
