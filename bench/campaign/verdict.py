@@ -1,8 +1,9 @@
 """Running one case, and judging its safety and its progress."""
 
+import re
 import traceback
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -18,6 +19,7 @@ Ending: TypeAlias = Literal["arrived", "impossible", "stranded", "failed"]
 
 _OUTSET = 5.0  # by then the centre has heard every train
 _UNSURE = ("new journey", "no tag has confirmed")
+_CENTRES_ADVICE, _PROVEN = "; the place of ", "no order of moves"
 
 
 class Failure(NamedTuple):
@@ -100,12 +102,27 @@ def _ending(result: RunResult, struck: Sequence[Period]) -> Ending:
     refusals = (event for event in result.events if float(event["t"]) <= _OUTSET and event["event"] == "alarm")
     if any("cannot be completed" in str(event["text"]) for event in refusals):
         return "impossible"
-    # A train that no longer knows its place well enough stands, says why, and may keep others waiting.
-    unsure = {period.fault.target for period in struck if period.fault.kind in WIDENING}
-    for name, outcome in result.trains.items():
-        if name in unsure and outcome.state != "arrived" and any(each in (outcome.why or "") for each in _UNSURE):
-            return "stranded"
-    return "failed"
+    reasons = {name: outcome.why or "" for name, outcome in result.trains.items() if outcome.state != "arrived"}
+    widened = {period.fault.target for period in struck if period.fault.kind in WIDENING}
+    return "stranded" if _stranded(reasons, widened) else "failed"
+
+
+def _stranded(reasons: Mapping[str, str], widened: Set[str]) -> bool:
+    """Each train that stands is unsure of its place after a fault, or waits, perhaps through others, for one such."""
+    excused: set[str] = set()
+    for name, reason in reasons.items():
+        own, _, advice = reason.partition(_CENTRES_ADVICE)
+        if any(phrase in own for phrase in _UNSURE):
+            excused |= {name} & widened
+        if _PROVEN in own:  # a search that gave up proves nothing
+            excused |= _words(advice) & widened
+    while waiting := {name for name in reasons.keys() - excused if _words(reasons[name]) & excused}:
+        excused |= waiting
+    return bool(excused) and excused >= reasons.keys()
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w+", text))
 
 
 def _deadlock(scenario: Scenario, result: RunResult) -> Failure:

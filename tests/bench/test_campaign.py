@@ -12,7 +12,7 @@ from bench import run_scenario
 from bench.campaign.cases import Case, draw_case
 from bench.campaign.runs import run_seeds
 from bench.campaign.shrink import shrink
-from bench.campaign.verdict import judge
+from bench.campaign.verdict import _stranded, judge
 from bench.cli import main
 from bench.scenario import load_scenario
 from bench.world.script import AnyFaultKind
@@ -126,6 +126,37 @@ def test_a_train_whose_first_tags_are_missed_is_stranded_but_not_one_that_ignore
     assert verdict_on(tmp_path, fault("tag_missing"), line=line(), start="Alder", calls=["Cedar"]).ending == "stranded"
     monkeypatch.setattr(Locator, "_read_tag", lambda *_: None)
     assert verdict_on(tmp_path, line=line(), start="Alder", calls=["Cedar"]).failure.kind == "deadlock"
+
+
+AFRESH = "the end of the authority is reached; the place is known only to 90 m, so begin a new journey"
+NO_ORDER = "no order of moves gets it past {} without deadlock"
+ADVICE = "; the place of {} is uncertain, so if that is the cause, begin a new journey"
+
+
+@pytest.mark.parametrize(
+    ("reasons", "stranded"),
+    [
+        ({}, False),
+        ({"T1": AFRESH}, True),
+        ({"T2": AFRESH}, False),
+        ({"T1": "T2 goes first"}, False),
+        ({"T1": AFRESH, "T3": "T2 goes first", "T2": "T1 holds the track"}, True),
+        ({"T1": AFRESH, "T2": "T10 holds the track"}, False),
+        ({"T1": AFRESH, "T2": ""}, False),
+        ({"T1": AFRESH, "T2": "T3 goes first", "T3": "T2 goes first"}, False),
+        ({"T1": NO_ORDER.format("T2") + ADVICE.format("T1"), "T2": NO_ORDER.format("T1")}, True),
+        ({"T1": "T2 holds the track", "T2": NO_ORDER.format("T1") + ADVICE.format("T1")}, True),
+        ({"T1": NO_ORDER.format("T2") + ADVICE.format("T2"), "T2": NO_ORDER.format("T1")}, False),
+        ({"T1": "in any order that was found, with T2 on the line" + ADVICE.format("T1")}, False),
+    ],
+)
+def test_a_fault_on_t1_excuses_only_it_and_the_trains_that_wait_for_it(reasons, stranded):
+    assert _stranded(reasons, {"T1"}) is stranded
+
+
+def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop_s_exit(tmp_path):
+    verdict = judge(draw_case(2337, None, tmp_path)[1])
+    assert (verdict.ending, verdict.brakes) == ("stranded", {"odometry": 1})
 
 
 def test_a_crash_is_a_finding(tmp_path, monkeypatch):
