@@ -24,10 +24,11 @@ class Child:
         """Raises OSError or RuntimeError if the system has no room for a socket or a thread."""
         self.pid: int | None = None
         self.trouble = "its process has died"
+        pickled = pickle.dumps(plan)  # not in the thread: the cycle fills the line's caches, which it shares
         self._end, theirs = wire.pair()
         self._ending = threading.Event()
         # Starting and reaping a process may wait for the disk, so a thread does both.
-        self._keeper = threading.Thread(target=self._keep, args=(plan, theirs), name="ato", daemon=True)
+        self._keeper = threading.Thread(target=self._keep, args=(pickled, theirs), name="ato", daemon=True)
         self._keeper.start()
 
     def send(self, data: bytes) -> bool:
@@ -62,7 +63,7 @@ class Child:
         self.end()
         self._keeper.join(_EXIT_TIME)
 
-    def _keep(self, plan: object, theirs: socket.socket) -> None:
+    def _keep(self, plan: bytes, theirs: socket.socket) -> None:
         with theirs:
             try:
                 process = _spawn(plan, theirs.fileno())
@@ -76,10 +77,10 @@ class Child:
         process.wait()
 
 
-def _spawn(plan: object, number: int) -> subprocess.Popen[bytes]:
+def _spawn(plan: bytes, number: int) -> subprocess.Popen[bytes]:
     """The plan goes by a file in memory, which cannot fill as a pipe can."""
     with open(os.memfd_create("ato plan"), "w+b") as given:
-        pickle.dump(plan, given)
+        given.write(plan)
         given.seek(0)
         return subprocess.Popen([*COMMAND, str(number)], pass_fds=[number], stdin=given, stdout=subprocess.DEVNULL)
 

@@ -13,7 +13,12 @@ _LARGEST_VIEW = 40_000
 class Extras:
     def __init__(self, core: Core, plan: TrainPlan, checkpoints: bool) -> None:
         self._core = core
-        self._checkpointer = Checkpointer(plan) if checkpoints else None
+        self._checkpointer: Checkpointer | None = None
+        self._broken: wire.Extra | None = None
+        try:
+            self._checkpointer = Checkpointer(plan) if checkpoints else None
+        except Exception as error:
+            self._broken = _no_checkpoint(error)
 
     def view(self) -> wire.Extra:
         try:
@@ -26,8 +31,12 @@ class Extras:
 
     def checkpoint(self, deadline: float) -> wire.Extra | None:
         try:
-            return wire.Extra(*self._checkpointer.take(self._core, deadline)) if self._checkpointer else None
+            return wire.Extra(*self._checkpointer.take(self._core, deadline)) if self._checkpointer else self._broken
         except wire.Gone:
             raise
         except Exception as error:
-            return wire.Extra(b"", f"a checkpoint cannot be made: {error!r:.200}")
+            return _no_checkpoint(error)
+
+
+def _no_checkpoint(error: Exception) -> wire.Extra:
+    return wire.Extra(b"", f"a checkpoint cannot be made: {error!r:.200}")

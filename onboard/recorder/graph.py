@@ -102,11 +102,11 @@ class Landmarks:
                 if type(child) not in SCALARS and id(child) not in self.steps and _worth_naming(child):
                     self.steps[id(child)] = parent, step
                     waiting.append(child)
-        # The logic may compare these by identity.
+        # The logic may compare these by identity. Copies, since a driver's thread may be importing.
         self.constants = {
             id(value): (module, name, value)
-            for module in sorted(filter(is_vital, sys.modules))
-            for name, value in vars(sys.modules[module]).items()
+            for module in sorted(filter(is_vital, sys.modules.copy()))
+            for name, value in vars(sys.modules[module]).copy().items()
             if is_vital(type(value).__module__) and not isinstance(value, Enum)
         }
 

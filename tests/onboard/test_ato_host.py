@@ -4,6 +4,7 @@ import os
 import pickle
 import secrets
 import sys
+import threading
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -161,3 +162,16 @@ def test_each_boot_has_a_new_ato_and_the_displays_lever_reaches_the_vehicle(tmp_
         assert ("press Start" in cab.devices.hold(), vehicle.request.call_args.args) == (True, (-1,))
         cab.given = DriverInput(0, None, 0.25)
         assert (cab.run(CYCLE).devices.ato, vehicle.request.call_args.args) == ("off", (0.25,))
+
+
+def test_the_plan_is_pickled_by_the_thread_that_may_change_it(monkeypatch):
+    threads = []
+
+    class Plan:
+        def __reduce__(self):
+            threads.append(threading.current_thread())
+            return int, ()
+
+    monkeypatch.setattr(child, "COMMAND", [sys.executable, "-c", ""])
+    child.Child(Plan()).close()
+    assert threads == [threading.current_thread()]

@@ -1,8 +1,11 @@
 """If one of these fails after a change to the vital logic, it holds state that a checkpoint cannot carry."""
 
 import hashlib
+import math
+import sys
 import time
 from collections import Counter, deque
+from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -143,6 +146,27 @@ def test_what_cannot_be_carried_is_named_and_fails_no_channel(rig):
     assert "a builtins.function, in Locator.hook" in extras.checkpoint(time.monotonic() + 60).trouble
     run.core.view = run.core.locator.hook
     assert "ZeroDivisionError" in extras.view().trouble
+
+
+def test_a_module_that_another_thread_imports_meanwhile_does_no_harm(monkeypatch):
+    is_vital, usual, names = graph.is_vital, graph.Landmarks(None).constants, iter(range(10**6))
+
+    def interrupted(module):
+        name = f"imported_{next(names)}"
+        monkeypatch.setitem(sys.modules, name, None)
+        if module == "builtins":
+            monkeypatch.setattr(sys.modules["onboard.vital.supervision"], name, None, raising=False)
+        return is_vital(module)
+
+    monkeypatch.setattr(graph, "is_vital", interrupted)
+    assert graph.Landmarks(None).constants == usual
+
+
+def test_a_checkpointer_that_cannot_be_set_up_does_not_fail_its_channel(monkeypatch):
+    monkeypatch.setattr(graph, "Landmarks", lambda plan: 1 / 0)
+    extras = Extras(None, SimpleNamespace(keys={}), checkpoints=True)
+    trouble = "a checkpoint cannot be made: ZeroDivisionError('division by zero')"
+    assert extras.checkpoint(math.inf) == wire.Extra(b"", trouble)
 
 
 _CONTACT = [Tag.CLASS, "onboard.vital.contacts", "Contact"]
