@@ -14,6 +14,7 @@ from bench.scenario import Scenario
 from bench.simulation import Simulation
 from railway.events import Event
 from railway.signals import CYCLE
+from wayside.logic.locks import Lock
 
 Ending: TypeAlias = Literal["arrived", "impossible", "stranded", "failed"]
 
@@ -51,10 +52,12 @@ def judge(scenario: Scenario) -> Verdict:
         nonlocal cycles
         cycles += sum([not simulation.world.drivers[name].arrived for name in simulation.trains])
 
+    locks: list[Lock] = []
     try:
         simulation = Simulation(scenario, log, one_channel=True)
         simulation.after_cycle = count
         result = simulation.run()
+        locks = [lock for node in simulation.waysides.values() if node.controller for lock in node.controller.locks()]
     except _Violated:
         result = log.close(float(log.events[-1]["t"]), 0.0, False, False)
     except Exception as error:  # a controller that crashes is a finding, and must not end the campaign
@@ -63,7 +66,7 @@ def judge(scenario: Scenario) -> Verdict:
     if result.interrupted:
         raise KeyboardInterrupt
     struck = periods(scenario, result.events)
-    ending, failure = _ending(result, struck), _unsafe(result) or _needless(result, struck)
+    ending, failure = _ending(result, struck, locks), _unsafe(result) or _needless(result, struck)
     return Verdict(
         "failed" if failure else ending,
         failure or (_deadlock(scenario, result) if ending == "failed" else None),
@@ -96,13 +99,17 @@ def _needless(result: RunResult, struck: Sequence[Period]) -> Failure | None:
     return None
 
 
-def _ending(result: RunResult, struck: Sequence[Period]) -> Ending:
+def _ending(result: RunResult, struck: Sequence[Period], locks: Sequence[Lock]) -> Ending:
     if result.finished:
         return "arrived"
     refusals = (event for event in result.events if float(event["t"]) <= _OUTSET and event["event"] == "alarm")
     if any("cannot be completed" in str(event["text"]) for event in refusals):
         return "impossible"
     reasons = {name: outcome.why or "" for name, outcome in result.trains.items() if outcome.state != "arrived"}
+    for lock in locks:  # a train is not told who holds the object that it waits for
+        for name, reason in reasons.items():
+            if reason.startswith(f"{lock.object} is held by another train"):
+                reasons[name] = f"{reason}, {lock.train}"
     widened = {period.fault.target for period in struck if period.fault.kind in WIDENING}
     return "stranded" if _stranded(reasons, widened) else "failed"
 

@@ -23,6 +23,7 @@ from onboard.vital.locator import Locator
 from tests import planted_bugs as bugs
 from tests.kit import at, fault, line, write_scenario
 from tests.traffic_kit import NIMBLE, loops, train, write
+from wayside.logic.controller import Controller
 
 SHORT = loops([220], section=300, crossings=[0])
 
@@ -157,6 +158,13 @@ def test_a_fault_on_t1_excuses_only_it_and_the_trains_that_wait_for_it(reasons, 
 def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop_s_exit(tmp_path):
     verdict = judge(draw_case(2337, None, tmp_path)[1])
     assert (verdict.ending, verdict.brakes) == ("stranded", {"odometry": 1})
+
+
+def test_a_train_waits_for_the_one_that_holds_its_switch(tmp_path, monkeypatch):
+    scenario = draw_case(2371, None, tmp_path)[1]
+    assert judge(scenario).ending == "stranded"
+    monkeypatch.setattr(Controller, "locks", lambda self: [])
+    assert "T1: A0 is held by another train" in judge(scenario).failure.text
 
 
 def test_a_crash_is_a_finding(tmp_path, monkeypatch):
