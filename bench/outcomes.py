@@ -11,6 +11,7 @@ from railway.timetable import time_text
 # How the centre says that nothing but other trains is in the way.
 _NO_WAY_OUT = ("cannot be completed",)
 _OTHER_TRAINS = ("deadlock with", "holds the track", "goes first", "no order of moves", *_NO_WAY_OUT)
+_OWN_STATE = ("it is not ready to move", "it must first stop")
 
 
 class Outcome(NamedTuple):
@@ -50,17 +51,23 @@ def _says(outcome: Outcome, phrases: Sequence[str]) -> bool:
 def _reasons(events: Sequence[Event]) -> dict[str, str]:
     """The last that was given for each train, unless it has been lifted since."""
     refusals: dict[str, str] = {}
+    own: dict[str, str] = {}  # no grant lifts these, but moving on does
     brakes: dict[str, str] = {}
     for event in events:
         kind, train, text = event["event"], str(event.get("train")), str(event.get("text"))
-        if kind in ("route", "admission") and event["state"] == "refused":
+        if kind == "route" and text in _OWN_STATE:
+            own[train] = text  # the centre logs a refusal once, so the one before this may hold again afterwards
+        elif kind in ("route", "admission") and event["state"] == "refused":
             refusals[train] = text
+            own.pop(train, None)
         elif kind in ("route", "admission") and event["state"] == "granted":
             refusals.pop(train, None)
         elif kind == "alarm" and text.startswith("held: "):
-            refusals[str(event["node"])] = text.removeprefix("held: ")
+            own[str(event["node"])] = text.removeprefix("held: ")
+        elif kind == "tag":
+            own.pop(train, None)
         elif kind == "emergency_brake":
             brakes[train] = f"emergency brake: {text}"
         elif kind == "driver" and event["action"] == "acknowledge":
             brakes.pop(train, None)
-    return refusals | brakes
+    return refusals | own | brakes
