@@ -22,9 +22,13 @@ class Outcome(NamedTuple):
 
 
 def outcomes(
-    scripts: Sequence[TrainScript], states: Mapping[str, TrainState], events: Sequence[Event]
+    scripts: Sequence[TrainScript],
+    states: Mapping[str, TrainState],
+    events: Sequence[Event],
+    held: Mapping[str, str] | None = None,
 ) -> dict[str, Outcome]:
-    reasons, kept, found = _reasons(events), records(scripts, events), {}
+    """`held` is what each train's controller holds it for at the end. Events tell a reason only when it is new."""
+    reasons, kept, found = _reasons(events) | dict(held or {}), records(scripts, events), {}
     for script in scripts:
         if (state := states.get(script.id)) is None:
             continue  # a real train, which the world does not see

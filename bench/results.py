@@ -151,11 +151,12 @@ class Log:
         interrupted: bool,
         states: Mapping[str, TrainState] | None = None,
         measured: Mapping[str, Measured] | None = None,
+        held: Mapping[str, str] | None = None,
     ) -> RunResult:
         events = tuple(sorted(self.events, key=lambda event: float(event["t"])))
         counts = [(expectation, expectation.found(events)) for expectation in self._scenario.expectations]
         unmet = tuple(f"{wanted} (found {found})" for wanted, found in counts if not wanted.met_by(found))
-        trains = outcomes(self._scenario.trains, states or {}, events)
+        trains = outcomes(self._scenario.trains, states or {}, events, held)
         driven = driving(
             self._scenario.trains, {name: m for name, m in (measured or {}).items() if name in trains}, events
         )

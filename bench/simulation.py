@@ -17,6 +17,7 @@ from bench.world.train import METRES_PER_PULSE, Train
 from bench.world.world import World
 from centre.logic.cycle import CentrePlan
 from onboard.vital.cycle import Settings, TrainPlan
+from railway.dispatch import shortened
 from railway.events import Event
 from railway.files import InputError
 from railway.journey import JourneyError
@@ -122,7 +123,17 @@ class Simulation:
         except KeyboardInterrupt:
             interrupted = True
         wall = time.perf_counter() - began
-        return self._log.close(world.now, wall, world.finished, interrupted, world.states(), world.measured())
+        states = world.states()
+        return self._log.close(world.now, wall, world.finished, interrupted, states, world.measured(), self._held())
+
+    def _held(self) -> dict[str, str]:
+        """Why each train stands, as its cab shows it, but with the whole of a refusal that the radio cut short."""
+        held = {name: node.core.view().held for name, node in self.trains.items() if node.channels and node.core}
+        if self.centre and self.centre.logic:
+            for train in self.centre.logic.view(self.world.now - self.world.skipped).trains:
+                if train.refused and held.get(train.id) == shortened(train.refused):
+                    held[train.id] = train.refused
+        return {name: why for name, why in held.items() if why}
 
     def _train_node(self, train: Train) -> TrainNode:
         script, line, settings, keys = train.script, self._scenario.line, self._settings, self._keys[train.id]

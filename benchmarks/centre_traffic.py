@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from centre.logic.routes import PROVISIONALLY
+from centre.logic.refusals import PROVISIONALLY
 from hw.udp_radio import UdpRadio
 from railway import dispatch
 from railway.journey import plan_journey

@@ -5,7 +5,6 @@ really free, and promises that cross are kept in the order in which they were ma
 """
 
 import math
-from typing import NamedTuple
 
 from centre.logic.alarms import Alarms
 from centre.logic.books import Books
@@ -15,7 +14,8 @@ from centre.logic.geometry import GAP, Claim, Occupancy, claim_of
 from centre.logic.holding import SAME
 from centre.logic.itinerary import LEAST_MOVE, Berth, Itinerary, Move
 from centre.logic.meets import runner, slack, to_meet
-from centre.logic.order import CLOSURE, Objection, Order, listed
+from centre.logic.order import CLOSURE, Order, listed
+from centre.logic.refusals import Refusal, all_of, objected
 from centre.logic.restrictions import Restrictions
 from centre.logic.signposts import TURN_COST
 from centre.logic.traffic import Traffic
@@ -23,7 +23,6 @@ from centre.logic.train import Train
 from railway.route import ErrorBound
 from railway.timetable import dwell_at
 
-PROVISIONALLY = "unless a better order is found"
 _LEAD = 20.0  # before a departure, so that the first objects are proven by then
 _LONG_DWELL = 60.0  # for a shorter one, the way on is granted as the train draws in
 _STEP, _STEP_TIME = 25.0, 1.0  # behind a moving train; each step is a write to the disk
@@ -32,12 +31,6 @@ _FORESIGHT = 1.5  # seconds before a request
 _DETOUR = 1500.0  # a train waits rather than go further round, unless the order of moves needs it
 _MOST_SECTIONS = 30
 _START_AFRESH = "so if that is the cause, take it to a stop by other means and begin a new journey"
-
-
-class Refusal(NamedTuple):
-    text: str
-    conflict: bool = False  # with another train's route
-    final: bool = True
 
 
 class Routes:
@@ -192,16 +185,16 @@ class Routes:
         name, holding, order = train.name, train.holding, self.order
         if len(holding.sections) >= _MOST_SECTIONS:
             return Refusal("it holds as many routes as a train may")
-        moves, refusal = self._options(train)
+        moves, refusals = self._options(train)
         for move in moves:
             answer = order.ask(move, now)
             if answer is False:
                 return False
             if answer is not True:
-                refusal = _refusal(answer, name)
-                if refusal.final:
+                refusals.insert(0, objected(answer, name))
+                if refusals[0].final:
                     continue
-                return refusal
+                return refusals[0]
             section = holding.add(move)
             self._note_ending(train, move.turns)
             self._promises += 1
@@ -210,7 +203,7 @@ class Routes:
             train.refusals.clear()
             self._books.tell({"event": "route", "train": name, "state": "granted", "to": section.to})
             return True
-        return Refusal(self._hindrance(name)) if name in order.hindered else refusal
+        return Refusal(self._hindrance(name)) if name in order.hindered else all_of(refusals)
 
     def _foresee(self, train: Train, now: float) -> bool:
         """Do the search for a train's next route just before it asks. False while that goes on."""
@@ -226,8 +219,8 @@ class Routes:
         train.foreseen = order.berths[train.name]
         return True
 
-    def _options(self, train: Train) -> tuple[list[Move], Refusal]:
-        """The moves that could begin now, those with a clear run first; and the reason to give if none is made."""
+    def _options(self, train: Train) -> tuple[list[Move], list[Refusal]]:
+        """The moves that could begin now, those with a clear run first; and what is against each of the rest."""
         order, name = self.order, train.name
         planned, moves = order.next_move(name), order.berths[name].moves
         refusals, possible = [], []
@@ -256,7 +249,7 @@ class Routes:
             else:
                 refusals.append(why)
         possible.sort(key=lambda option: option[0])
-        return [move for _, move in possible], refusals[0] if refusals else Refusal("no way leads on")
+        return [move for _, move in possible], refusals
 
     def _stays(self, name: str) -> bool:
         return bool(self.order.berths[name].claims)
@@ -312,9 +305,10 @@ class Routes:
         return [claim for claim in held if claim.resource not in present and not switches[claim.resource[1:]].twin]
 
     def _because_of(self, other: str) -> Refusal:
+        by = frozenset((other,))
         if other.startswith(CLOSURE):
-            return Refusal(f"{self._restrictions.all[int(other.removeprefix(CLOSURE))].text} is in the way")
-        return Refusal(f"{other} holds the track ahead", conflict=True)
+            return Refusal(f"{self._restrictions.all[int(other.removeprefix(CLOSURE))].text} is in the way", by=by)
+        return Refusal(f"{other} holds the track ahead", conflict=True, by=by)
 
     def _make_room_behind(self, train: Train, back: float) -> None:
         holding = train.holding
@@ -346,11 +340,3 @@ class Routes:
         self._books.tell({"event": "route", "train": name, "state": "refused", "to": to, "text": refusal.text})
         if refusal.conflict:
             self._alarms.begin(f"route {name}", "notice", f"{name} must wait for its route to {to}: {refusal.text}")
-
-
-def _refusal(objection: Objection, train: str) -> Refusal:
-    others = listed(objection.trains - {train})
-    if objection.proven:
-        return Refusal(f"it would lead to deadlock with {others}" if others else "it is a dead end", bool(others))
-    text = f"{others} goes first" if others else "it is to take another way"
-    return Refusal(text, bool(others)) if objection.final else Refusal(f"{text}, {PROVISIONALLY}", final=False)
