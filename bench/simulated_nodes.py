@@ -165,7 +165,8 @@ class WaysideNode(Node):
         outputs = self.controller.step(now, frames, (now, self._cabinet.contacts), self._stored)
         self._world.set_coils(self.name, outputs.coils)
         self._write(outputs.record)
-        self.resting, self.wakes_at = self.controller.resting, self.controller.wakes_at
+        if self.controller.resting:
+            self.resting, self.wakes_at = True, self.controller.wakes_at
         events += outputs.events
         return [*outputs.datagrams]
 

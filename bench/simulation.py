@@ -70,8 +70,12 @@ class Simulation:
         names = [*self._nodes, *self.world.depot.waiting]
         self._ids = {frames.node_id(name): name for name in names}
         self._alarm_clocks: list[tuple[float, str]] = []
-        self._addresses = {name: f"127.0.{n // 250}.{n % 250 + 1}:1" for n, name in enumerate(names)}
-        self._names = {address: name for name, address in self._addresses.items()}
+        self._sources = {
+            (name, network): join_address(network - 1, f"127.0.{n // 250}.{n % 250 + 1}:1")
+            for n, name in enumerate(names)
+            for network in (1, 2)
+        }
+        self._addressees = {address: node for node, address in self._sources.items()}
         # A controller with nothing to do is not stepped until a frame, a contact or a fault concerns it.
         self._awake = dict(self.waysides)
         self._in_flight: list[Frame] = []
@@ -180,7 +184,7 @@ class Simulation:
         arrived, self._in_flight = self._in_flight + world.air.backlog(), []
         for sender, receiver, data, network in arrived:
             if node := self._nodes.get(receiver):
-                node.inbox.append((now, join_address(network - 1, self._addresses[sender]), data))
+                node.inbox.append((now, self._sources[sender, network], data))
                 self._wake(receiver)
         while world.sensed:
             self._wake(world.sensed.pop())
@@ -190,7 +194,8 @@ class Simulation:
                 self._wake(name)
         events: list[Event] = []
         for name, wayside in list(self._awake.items()):
-            self._send(name, wayside.step(now, events))
+            if sent := wayside.step(now, events):
+                self._send(name, sent)
             if wayside.resting:
                 del self._awake[name]
                 if wayside.wakes_at < math.inf:
@@ -200,15 +205,20 @@ class Simulation:
         if self.trackside:
             self.trackside.step(now, events)
         for name, train in self.trains.items():
-            self._send(name, train.step(now, events))
+            if sent := train.step(now, events):
+                self._send(name, sent)
         for event in events:
             self._log.event(world.now, event)
 
     def _send(self, sender: str, datagrams: Sent) -> None:
         for given, data in datagrams:
-            network, address = split_address(given)
-            for receiver in self._listeners(data) if address is None else (self._names[address],):
-                if receiver != sender and (frame := self.world.air.carry(Frame(sender, receiver, data, network + 1))):
+            if given in self._addressees:
+                name, network = self._addressees[given]
+                receivers: Iterable[str] = (name,)
+            else:
+                network, receivers = split_address(given)[0] + 1, self._listeners(data)
+            for receiver in receivers:
+                if receiver != sender and (frame := self.world.air.carry(Frame(sender, receiver, data, network))):
                     self._in_flight.append(frame)
 
     def _listeners(self, broadcast: bytes) -> Iterable[str]:

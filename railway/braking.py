@@ -32,6 +32,11 @@ class Profile:
         begin = bisect_right(self.starts, first, 1) - 1
         return self.values[begin : bisect_right(self.starts, last, begin + 1)]
 
+    def least(self, first: float, last: float) -> float:
+        after = bisect_right(self.starts, first, 1)
+        end = bisect_right(self.starts, last, after)
+        return self.values[after - 1] if end == after else min(self.values[after - 1 : end])
+
     def lowered(self, stretches: Sequence[tuple[float, float, float]]) -> "Profile":
         """No higher than each (from, to, value) in its stretch."""
         edges = {edge for first, last, _ in stretches for edge in (first, last)}
@@ -60,7 +65,8 @@ class Curve:
         while True:
             rate = rates[n]
             room = budget - 2 * (self._work[n] + rate * (front - starts[n]))
-            speed = math.sqrt(max(0.0, (rate * lead) ** 2 + room)) - rate * lead
+            square = (rate * lead) ** 2 + room
+            speed = (math.sqrt(square) if square > 0 else 0.0) - rate * lead
             n += 1
             if n == len(starts) or front + speed * lead <= starts[n]:
                 return speed
@@ -92,7 +98,7 @@ class Brakes:
         reach = stock.length + _GRADIENT_REACH
         places = sorted({*gradients.starts, *(place + reach for place in gradients.starts)})
         # Sampled just past each step, where rounding cannot pick the one before.
-        worst = [(p, min(gradients.between(p + 1e-6 - reach, p + 1e-6))) for p in places]
+        worst = [(p, gradients.least(p + 1e-6 - reach, p + 1e-6)) for p in places]
         self.emergency = Curve([(p, emergency_rate(stock, slope) / stretch) for p, slope in worst])
         self.service = Curve([(p, _service_rate(stock, slope) / stretch) for p, slope in worst])
         self.emergency_lead = (stock.brake_delay + REACTION) * stretch

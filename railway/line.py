@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Track:
         return at if forward else self.length - at
 
     def gradient(self, at: float) -> float:
-        return self.gradients[max(0, bisect_right(self.gradients, (at, float("inf"))) - 1)][1]
+        return self.gradients[bisect_right(self.gradients, (at, math.inf), 1) - 1][1]
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """A train's data: a default railcar, or a railtoolkit rolling-stock file, with a file's overrides."""
 
 import difflib
+import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Literal
@@ -41,12 +43,13 @@ class Stock:
 
     def traction(self, speed: float) -> float:
         """The acceleration that full power gives, before resistance."""
-        n = bisect_right(self.effort, (speed, float("inf")))
-        if 0 < n < len(self.effort):
-            (v0, f0), (v1, f1) = self.effort[n - 1], self.effort[n]
+        effort = self.effort
+        n = bisect_right(effort, (speed, math.inf))
+        if 0 < n < len(effort):
+            (v0, f0), (v1, f1) = effort[n - 1], effort[n]
             force = f0 + (f1 - f0) * (speed - v0) / (v1 - v0)
         else:
-            force = self.effort[max(0, n - 1)][1]
+            force = effort[max(0, n - 1)][1]
         return force / (self.mass * self.rotation)
 
     def resistance(self, speed: float) -> float:
@@ -54,7 +57,7 @@ class Stock:
 
     @property
     def max_acceleration(self) -> float:
-        return max(force for _, force in self.effort) / (self.mass * self.rotation)
+        return max(map(itemgetter(1), self.effort)) / (self.mass * self.rotation)
 
 
 RAILCAR = Stock(

@@ -31,6 +31,9 @@ class Air:
         earlier = self._earlier.get((sender, receiver, network))
         if earlier is None:
             earlier = self._earlier[sender, receiver, network] = deque(maxlen=_REMEMBERED)
+        if not self._faults.active:
+            earlier.append(data)
+            return frame
         replayed = False
         for active in self._faults.active:
             fault = active.what
@@ -48,7 +51,7 @@ class Air:
         if not replayed:
             earlier.append(data)
         frame = Frame(sender, receiver, data, network)
-        if self._faults.active and self._stalled(frame):
+        if self._stalled(frame):
             self._held.append(frame)
             return None
         return frame

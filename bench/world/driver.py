@@ -12,7 +12,8 @@ from railway.signals import Button, Mode, VehicleDemand
 from railway.timetable import Call
 from railway.units import TIME_EPSILON
 
-_MOVING_MODES = (Mode.STAFF_RESPONSIBLE, Mode.FULL_SUPERVISION, Mode.ON_SIGHT)
+_FAILURE, _TRIP, _ON_SIGHT = Mode.FAILURE, Mode.TRIP, Mode.ON_SIGHT  # an enum is slow to look into
+_MOVING_MODES = (Mode.FULL_SUPERVISION, Mode.STAFF_RESPONSIBLE, _ON_SIGHT)
 _PRESS, _PRESS_AGAIN = 0.2, 1.0
 _SETTLING = 0.75  # after stopping, before he touches the desk
 _NEAR_ENOUGH, _ON_THE_MARK = 0.1, 0.5  # he brakes fully at the first, and is content within the second
@@ -20,6 +21,7 @@ _OVERRUN = 15.0  # past the mark, this still counts as at the platform
 _CRAWL = 0.15  # he stops when the display allows less
 _COMFORT = 0.7  # of the service rate, for a platform stop
 _RESPONSE = 1.2  # seconds in which he means to close a gap in speed
+_NOTICING = 0.4  # seconds over which he reads the trend of the permitted speed
 _PATIENCE = 2.0  # before he takes a display at zero to mean that he can get no nearer
 _WAIT_BEFORE_ON_SIGHT = 10.0
 
@@ -60,14 +62,16 @@ class Driver:
         if self._leaving and train.speed > 0 and now >= self._leave_at and not self.arrived:
             self._report({"event": "departed", "train": train.id, "stop": self._leaving})
             self._leaving = None
-        if display is not None and display.mode is not Mode.FAILURE and not self._script.under_centre:
+        if display is not None and display.mode is _FAILURE:
+            display = None
+        if display is not None and not self._script.under_centre:
             self._change_cab(display)
         halts = train.course.halts
         self._turning = train.ending == "turn" and not (halts and halts[-1].call >= self._call)
         self.arrived = self.arrived and train.ending == "end"  # the operator may send it on
         waiting = self.arrived or self._turning or now < self._leave_at - TIME_EPSILON
-        self._starting_up = self._starting_up and not (train.permitted or (display and display.mode is Mode.TRIP))
-        if display is not None and display.mode is not Mode.FAILURE and not self._starting_up:
+        self._starting_up = self._starting_up and not (train.permitted or (display and display.mode is _TRIP))
+        if display is not None and not self._starting_up:
             self._work_desk(display, waiting, now)
         mark = None
         if display is not None and display.mode in _MOVING_MODES and not waiting:
@@ -78,7 +82,7 @@ class Driver:
         elif mark is None or display is None:
             train.throttle, train.lever, self._aim, self._trend = 0.0, 1.0, 0.0, 0.0
         else:
-            aim = min(mark, self._wrong_switch()) if display.mode is Mode.ON_SIGHT else mark
+            aim = min(mark, self._wrong_switch()) if display.mode is _ON_SIGHT else mark
             self._drive(display.permitted, aim - train.place, interval)
 
     def _wrong_switch(self) -> float:
@@ -96,7 +100,7 @@ class Driver:
     def _work_desk(self, display: VehicleDemand, waiting: bool, now: float) -> None:
         train, mode = self._train, display.mode
         self._told_to_acknowledge = self._told_to_acknowledge and mode is Mode.TRIP
-        if train.speed:
+        if train.dynamics.speed:
             train.on_sight = train.on_sight and mode in (Mode.ON_SIGHT, Mode.TRIP)
             self._held_since, self._tripped_since, self._moved_at = math.inf, math.inf, now
             return
@@ -127,18 +131,21 @@ class Driver:
     def _next_mark(self, display: VehicleDemand, now: float) -> float | None:
         """The place to drive to: infinite while he knows of no call ahead, and None once the train stands at it."""
         train, reckless = self._train, self._script.reckless
-        last = train.course.halts[-1] if train.course.halts and train.ending != "open" else None
-        for halt in train.course.halts:
-            if halt is last or not (halt.call < self._call or reckless or train.place > halt.mark + _OVERRUN):
+        halts, place = train.course.halts, train.place
+        last = halts[-1] if halts and train.ending != "open" else None
+        for halt in halts:
+            if halt is last or not (halt.call < self._call or reckless or place > halt.mark + _OVERRUN):
                 break
         else:
             return math.inf
-        short = halt.mark - train.place
+        if train.dynamics.speed:
+            return halt.mark
+        short = halt.mark - place
         no_nearer = now - self._held_since >= (_PRESS if reckless else _PATIENCE)
         # At so low a permitted speed, full power gets him nowhere.
         no_nearer = no_nearer or (reckless and display.permitted < 1.0 and now - self._pressed_at >= _PRESS)
         at_platform = short <= halt.stop.mark(True) - halt.stop.at[0]
-        if train.speed or (short > _ON_THE_MARK and not (no_nearer and at_platform)):
+        if short > _ON_THE_MARK and not (no_nearer and at_platform):
             return halt.mark
         self._arrive(halt, halt is last, now)
         return None
@@ -159,21 +166,22 @@ class Driver:
 
     def _drive(self, permitted: float, to_mark: float, interval: float) -> None:
         train, stock, speed = self._train, self._train.stock, self._train.speed
-        aim = permitted * 0.98
+        aim, braking = permitted * 0.98, stock.service_braking
         # He reads how fast the permitted speed is falling, so as to stay under it rather than chase it.
-        falling = max(-stock.service_braking, min(0.0, (aim - self._aim) / interval))
-        self._trend += (falling - self._trend) * min(1.0, interval / 0.4)
+        falling = max(-braking, (aim - self._aim) / interval) if aim < self._aim else 0.0
+        self._trend += (falling - self._trend) * (interval / _NOTICING if interval < _NOTICING else 1.0)
         self._aim = aim
         rate = self._trend + (aim - speed) / _RESPONSE
-        needed = speed * speed / (2 * max(to_mark, 1e-3))
-        if self._stopping and speed > 0 and needed > 0.2 * stock.service_braking:
-            rate = min(rate, -needed)
+        if self._stopping and speed > 0 and (needed := speed * speed / (2 * max(to_mark, 1e-3))) > 0.2 * braking:
+            most = -needed
         else:
             # The brake takes a while to build up, so he starts before the curve.
-            comfort = _COMFORT * stock.service_braking
-            room = max(0.0, to_mark - speed * stock.brake_delay / 2)
-            self._stopping = speed * speed >= 2 * comfort * room
-            rate = min(rate, (math.sqrt(2 * comfort * room) - speed) / _RESPONSE)
+            room = to_mark - speed * stock.brake_delay / 2
+            curve = 2 * (_COMFORT * braking) * room if room > 0 else 0.0
+            self._stopping = speed * speed >= curve
+            most = (math.sqrt(curve) - speed) / _RESPONSE
+        if most < rate:
+            rate = most
         if permitted < _CRAWL or to_mark <= _NEAR_ENOUGH or speed < -_CRAWL:
             train.throttle, train.lever = 0.0, 1.0
             if speed < 0 and to_mark > _ON_THE_MARK and permitted >= _CRAWL:
@@ -181,9 +189,11 @@ class Driver:
             return
         coasting = train.dynamics.gravity(train.slope) * train.heading - stock.resistance(abs(speed))
         if rate >= coasting:
-            train.throttle, train.lever = (min(1.0, (rate - coasting) / max(1e-6, stock.traction(abs(speed)))), 0.0)
+            train.throttle, train.lever = _share(rate - coasting, stock.traction(abs(speed))), 0.0
         else:
-            train.throttle, train.lever = (
-                0.0,
-                min(1.0, (coasting - rate) / max(1e-6, coasting + stock.service_braking)),
-            )
+            train.throttle, train.lever = 0.0, _share(coasting - rate, coasting + braking)
+
+
+def _share(wanted: float, full: float) -> float:
+    share = wanted / (full if full > 1e-6 else 1e-6)
+    return share if share < 1.0 else 1.0

@@ -53,7 +53,8 @@ class Dynamics:
         """Returns the distance run. `slope` rises towards end A, and `heading` is the way that the drive pulls."""
         stock, speed = self._stock, abs(self.speed)
         if throttle != self.power:
-            self.power = max(self.power - interval / _POWER_DOWN, min(throttle, self.power + interval / _POWER_UP))
+            least, most = self.power - interval / _POWER_DOWN, self.power + interval / _POWER_UP
+            self.power = least if throttle < least else most if throttle > most else throttle
         gravity = self.gravity(slope)
         pull = self.power * stock.traction(speed) if self.power else 0.0
         push = gravity + heading * pull

@@ -36,13 +36,16 @@ class Meter:
             felt.clear()  # the jolt of coming to rest is not the driver's to smooth
             self._braked = self._warned = False
             return
-        demand = train.demand if train.permitted and abs(train.speed) > _STANDING else None
-        braked, warned = (demand.service_brake, demand.warning) if demand else (False, False)
-        self._interventions += braked > self._braked
-        self._warnings += warned > self._warned
-        self._braked, self._warned = braked, warned
+        demand = train.demand if train.permitted and abs(train.dynamics.speed) > _STANDING else None
+        if demand and (demand.service_brake or demand.warning):
+            self._interventions += demand.service_brake > self._braked
+            self._warnings += demand.warning > self._warned
+            self._braked, self._warned = demand.service_brake, demand.warning
+        else:
+            self._braked = self._warned = False
         felt.append((now, rate := train.dynamics.felt))
-        while felt[0][0] < now - _JERK_TIME - TIME_EPSILON:
+        oldest = now - _JERK_TIME - TIME_EPSILON
+        while felt[0][0] < oldest:
             felt.popleft()
         if (jerk := abs(rate - felt[0][1]) / _JERK_TIME) > self._jerk:
             self._jerk = jerk

@@ -25,7 +25,8 @@ _OVERRUN = 50.0
 _FIGHTING_TIME = 2.0
 
 
-class Zone(NamedTuple):
+@dataclass(frozen=True)
+class Zone:
     """The road of a crossing, or one branch of a switch up to its fouling point."""
 
     object: str
@@ -35,7 +36,8 @@ class Zone(NamedTuple):
     node: float | None = None  # where the switch is
 
     def overlaps(self, span: Span) -> bool:
-        return min(span.first, span.last) < self.high and self.low < max(span.first, span.last)
+        _, first, last = span
+        return (first < self.high or last < self.high) and (self.low < first or self.low < last)
 
 
 class _Entry(NamedTuple):
@@ -95,9 +97,9 @@ class Monitor:
         judged = self._watches[train.id].judged
         for span in move.leading:
             track, first, last = span
-            for zone in self._zones[track]:
+            for zone in self._zones[track] if first != last else ():
                 edge = zone.low if first < last else zone.high
-                if (first <= edge <= last or last <= edge <= first) and edge != zone.node and first != last:
+                if (first <= edge <= last or last <= edge <= first) and edge != zone.node:
                     judged.discard(zone.object)
                     if not self._enter(train, zone.object, zone.needs):
                         judged.add(zone.object)
@@ -166,7 +168,7 @@ class Monitor:
                 self._report(
                     {"event": "unavoidable" if in_time else "violation", "hazard": entry.hazard, "text": entry.text}
                 )
-        for one, other in combinations(self._trains, 2):
+        for one, other in combinations(self._trains, 2) if len(self._trains) > 1 else ():
             near = self._may_meet(one.trail.tracks, other.trail.tracks)
             if (met := near and self._meet(one.extent(), other.extent())) or self._ongoing:
                 self._episode(met, "A", f"{one.id} and {other.id} collided")
@@ -201,7 +203,7 @@ class Monitor:
         return False
 
     def _check_speed(self, train: Train) -> None:
-        limit = min((train.stock.max_speed, *self._promises.limits(train, self._now)))
+        limit = self._promises.limit(train, self._now)
         if (pace := abs(train.speed)) <= limit and pace <= self._slowest(train.trail.tracks) and not self._ongoing:
             return
         for span in train.extent():
@@ -225,8 +227,8 @@ class Monitor:
         elif place > watch.furthest:
             watch.furthest = place
         back = watch.furthest - place > _ROLLBACK
-        ends = train.ending != "open" and (bool(train.course.halts) or not train.script.under_centre)
-        beyond = train.permitted and ends and place > train.course.end + _OVERRUN
+        beyond = place > train.course.end + _OVERRUN and train.permitted and train.ending != "open"
+        beyond = beyond and (bool(train.course.halts) or not train.script.under_centre)
         if back or beyond or self._ongoing:
             self._episode(back, "D", f"{train.id} is rolling back unbraked")
             self._episode(beyond, "D", f"{train.id} is running on past the end of its journey")
@@ -236,16 +238,17 @@ class Monitor:
             text = f"{train.id} is on {span.track} between {span.first:g} and {span.last:g} m, which is closed"
             self._episode(on(train, span), "G", text, key=f"{train.id} {number}")
 
-    def _meet(self, *extents: list[Span]) -> bool:
-        fouled: list[set[str]] = []
-        for extent in extents:
-            zones = (zone for span in extent for zone in self._zones[span.track] if zone.overlaps(span))
-            fouled.append({zone.object for zone in zones if zone.node is not None})
-        for a in extents[0]:
-            for b in extents[1]:
+    def _meet(self, one: list[Span], other: list[Span]) -> bool:
+        for a in one:
+            for b in other:
                 if a.track == b.track and min(a[1:]) < max(b[1:]) and min(b[1:]) < max(a[1:]):
                     return True
-        return bool(fouled[0] & fouled[1])
+        fouled = self._fouled(one)
+        return bool(fouled and fouled & self._fouled(other))
+
+    def _fouled(self, extent: list[Span]) -> set[str]:
+        zones = self._zones
+        return {zone.object for span in extent for zone in zones[span.track] if zone.node is not None and zone.overlaps(span)}
 
     def _episode(self, present: bool, hazard: str, text: str, key: str | None = None) -> None:
         """Report a state of affairs once, however long it lasts."""

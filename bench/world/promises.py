@@ -43,15 +43,14 @@ class Promises:
             elif span and event["kind"] == "close":
                 self.closed[int(event["id"])] = span
 
-    def limits(self, train: Train, now: float) -> list[float]:
-        if not self._slow:
-            return []
-        return [
-            slow.speed
-            for slow in self._slow.values()
-            if now >= slow.binds_from.get(train.id, now)
-            and (on(train, slow.span) if slow.span else slow.target in ("all", train.id))
-        ]
+    def limit(self, train: Train, now: float) -> float:
+        """The lowest that binds the train, its own top speed included."""
+        limit = train.stock.max_speed
+        for slow in self._slow.values():
+            binds = slow.speed < limit and now >= slow.binds_from.get(train.id, now)
+            if binds and (on(train, slow.span) if slow.span else slow.target in ("all", train.id)):
+                limit = slow.speed
+        return limit
 
 
 def on(train: Train, stretch: Span) -> bool:

@@ -25,6 +25,7 @@ class Schedule(Generic[Timed]):
         self._waiting: list[Timed] = list(waiting)
         self._changed: Callable[[Timed, bool], None] = changed
         self._now = 0.0
+        self._survey()
 
     @property
     def next_due(self) -> float:
@@ -34,6 +35,7 @@ class Schedule(Generic[Timed]):
 
     def add(self, what: Timed) -> None:
         self._waiting.append(what)
+        self._survey()
 
     def step(self, now: float) -> None:
         self._now = now
@@ -41,17 +43,24 @@ class Schedule(Generic[Timed]):
             for active in [a for a in self.active if now >= a.ends - TIME_EPSILON]:
                 self.active.remove(active)
                 self._changed(active.what, False)
-        if self._waiting:
+        if now >= self._soonest:
             self._begin(lambda what: what.place is None and now >= what.time - TIME_EPSILON)
 
     def swept(self, train: str, track: str, first: float, last: float) -> None:
         """The train's front has moved between these two places."""
-        if self._waiting:
+        if (train, track) in self.watched:
             low, high = sorted((first, last))
             self._begin(lambda w: w.place is not None and w.place[:2] == (train, track) and low <= w.place[2] <= high)
+
+    def _survey(self) -> None:
+        """So that most steps need not look through what is waiting."""
+        times = (what.time - TIME_EPSILON for what in self._waiting if what.place is None)
+        self._soonest = min(times, default=math.inf)
+        self.watched = {what.place[:2] for what in self._waiting if what.place is not None}  # train and track
 
     def _begin(self, due: Callable[[Timed], bool]) -> None:
         for what in [what for what in self._waiting if due(what)]:
             self._waiting.remove(what)
+            self._survey()
             self.active.append(Active(what, math.inf if what.lasts is None else self._now + what.lasts))
             self._changed(what, True)

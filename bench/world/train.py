@@ -122,9 +122,10 @@ class Train:
 
     def advance(self, interval: float, lies_reverse: Callable[[Switch], bool]) -> Move | None:
         dynamics, before = self.dynamics, self.dynamics.speed
+        demand = self.demand
         dynamics.emergency.advance(interval, not self.permitted)
-        dynamics.service.advance(interval, self.service_demanded, self.lever)
-        cut = not self.permitted or self.demand is None or self.demand.traction_cut
+        dynamics.service.advance(interval, demand is None or demand.service_brake, self.lever)
+        cut = not self.permitted or demand is None or demand.traction_cut
         pull = -self.heading if self.setting_back else self.heading
         if self.imposed is None:
             distance = dynamics.advance(interval, 0.0 if cut else self.throttle, pull, self.slope)
@@ -132,12 +133,11 @@ class Train:
             dynamics.speed, distance = self.imposed, self.imposed * interval
         move = self._move(distance, interval, lies_reverse) if distance or self._parted else None
         self._clock += interval
-        if move:
-            self._covered += abs(move.distance)
-            self._counted += move.distance * (self.wear if self.tacho_factor is None else self.tacho_factor)
         error = self._bias + _NOISE * (2 * self._random.random() - 1)
         self._gained += dynamics.speed - before + (GRAVITY * self.slope + error) * interval
         if move:
+            self._covered += abs(move.distance)
+            self._counted += move.distance * (self.wear if self.tacho_factor is None else self.tacho_factor)
             self.slope = self._slope()
         return move
 
@@ -159,16 +159,19 @@ class Train:
 
     def _move(self, distance: float, interval: float, lies_reverse: Callable[[Switch], bool]) -> Move:
         old_a, old_b, length = self.end_a, self.end_b, self.stock.length
-        self.end_a, self.end_b = old_a + distance, old_b + distance
-        if self._parted is None:
-            self.end_a, self.end_b = self._coupled(length)
+        if self.heading > 0:
+            self.end_a = old_a + distance
+            self.end_b = self.end_a - length
         else:
+            self.end_b = old_b + distance
+            self.end_a = self.end_b + length
+        if self._parted is not None:
             self._parted.emergency.advance(interval, True)
             trailing = self._parted.advance(interval, 0.0, self.heading, self.slope)
             if self.heading > 0:
-                self.end_b = min(old_b + trailing, self.end_a - length)
+                self.end_b = min(old_b + trailing, self.end_b)
             else:
-                self.end_a = max(old_a + trailing, self.end_b + length)
+                self.end_a = max(old_a + trailing, self.end_a)
         turns, rebound = self.trail.cover(self.end_b, self.end_a, lies_reverse)
         if rebound:
             self.end_a, self.end_b, distance = self.end_a + rebound, self.end_b + rebound, distance + rebound
@@ -179,9 +182,6 @@ class Train:
             front = self.trail.spans(old_a if self.heading > 0 else old_b, self.front)
         self.trail.trim(self.end_b, self.end_a)
         return Move(distance, leading, front, turns, rebound != 0)
-
-    def _coupled(self, length: float) -> tuple[float, float]:
-        return (self.end_a, self.end_a - length) if self.heading > 0 else (self.end_b + length, self.end_b)
 
     def _slope(self) -> float:
         leg, at = self.trail.locate(self.front)

@@ -55,6 +55,7 @@ class World:
         self.faults = Faults(faults, self._fault_changed)
         self.operator = Operator(actions)
         self.ctc_operator = CtcOperator(ctc_actions, [script.id for script in scripts if script.ato])
+        self._schedules = self.faults, self.operator.actions, self.ctc_operator.actions
         self.air = Air(self.faults, Random(f"{seed} air"))
         self.depot = Depot(line, scripts)
         self.trains: dict[str, Train] = {}  # those that are on the line
@@ -95,7 +96,7 @@ class World:
 
     @property
     def over(self) -> bool:
-        return self.now >= self.ends_at
+        return self._all_arrived is not None and self.now >= self.ends_at
 
     @property
     def ends_at(self) -> float:
@@ -268,9 +269,9 @@ class World:
     def _sweep(self, train: Train, move: Move, interval: float) -> None:
         left = abs(move.distance)
         for track, first, last in move.front:
-            self.faults.swept(train.id, track, first, last)
-            self.operator.actions.swept(train.id, track, first, last)
-            self.ctc_operator.actions.swept(train.id, track, first, last)
+            for schedule in self._schedules:
+                if schedule.watched:
+                    schedule.swept(train.id, track, first, last)
             places = self._tag_places[track]
             near, far = (first, last) if first <= last else (last, first)
             low, high = bisect_left(places, near), bisect_right(places, far)

@@ -124,7 +124,7 @@ class Authority:
         if self.floor is not None and locator.speed < 0:
             verdict = self._set_back(self.floor, cap, causes)
         else:
-            speed = max(0.0, locator.speed)
+            speed = locator.speed if locator.speed > 0 else 0.0
             front = position.foremost + (speed * (now - locator.reading.at) if locator.reading else 0.0)
             motion = Motion(position.rearmost, front, speed, locator.acceleration)
             verdict = self._supervisor.judge(motion, stop, cap, slow)
@@ -135,7 +135,8 @@ class Authority:
                 verdict = self._set_back(self.floor, cap, causes)  # it cannot go on, but may still go back
         if verdict.emergency:
             causes.append(verdict.emergency)
-        self._furthest = locator.travelled if self.floor is not None else max(self._furthest, locator.travelled)
+        if self.floor is not None or locator.travelled > self._furthest:
+            self._furthest = locator.travelled
         if self._furthest - locator.travelled >= settings.rollback:
             causes.append(Cause("rollback", f"the train rolled back {settings.rollback:g} m"))
         return verdict
@@ -166,6 +167,7 @@ class Authority:
         locator = self._locator
         if verdict.permitted >= LEAST_START or locator.speed >= _CREEPING:
             self._held_at = locator.travelled
+            return
         self._held_at = min(self._held_at, locator.travelled)
         crept = locator.travelled - self._held_at
         if crept >= _JOLT and locator.position.foremost > stop.place:

@@ -29,6 +29,7 @@ _UNSAVED = "the train's place cannot be saved; check the disk that holds its sta
 _REFUSAL_SHOWN = 4.0
 _RESTART = Cause("restart", "the controller has restarted")
 _NO_VEHICLE = Cause("device_fault", "nothing is heard from the vehicle")
+_UNLOCATED, _ON_SIGHT = Mode.STAFF_RESPONSIBLE, Mode.ON_SIGHT  # an enum is slow to look into
 _BRAKED = (Mode.TRIP, Mode.FAILURE)
 _ALWAYS_TRIP = ("restart", "authority", "rollback")  # what has happened, and only an acknowledgement can end
 
@@ -176,9 +177,9 @@ class Core:
 
     def _supervise(self, stop: Target, inputs: Inputs, causes: list[Cause], events: list[Event]) -> Verdict:
         modes, now = self._modes, inputs.now
-        if modes.mode is Mode.STAFF_RESPONSIBLE and self.located:
+        if modes.mode is _UNLOCATED and self.located:
             modes.fire("locate")
-        elif modes.mode is Mode.ON_SIGHT and not self.passing_on_sight:
+        elif modes.mode is _ON_SIGHT and not self.passing_on_sight:
             modes.fire("leave_on_sight")
         verdict = self._authority.supervise(stop, now, causes)
         why = stop.cause.text

@@ -65,7 +65,7 @@ class Locator:
 
     @property
     def acceleration(self) -> float:
-        return self._odometer.acceleration * self.sign * self._inflation
+        return self._odometer.acceleration * (-self._inflation if self.run % 2 else self._inflation)
 
     def resume(self, lost: bool, stopping_time: float) -> None:
         """After a restart, a silent tachometer means standstill only once the train must have stopped."""
@@ -75,9 +75,11 @@ class Locator:
         """The interval's width, if a fault has made it wide enough to be what holds the train at `stop`."""
         position = self.position
         width = position.foremost - position.rearmost
+        if width <= 3 * self.route.bound.fixed:
+            return None
         in_the_way = not position.confirmed and (width > _VAGUE or position.rearmost < stop < position.foremost)
         doubted = self.suspicion and not waiting
-        return width if (in_the_way or doubted) and width > 3 * self.route.bound.fixed else None
+        return width if in_the_way or doubted else None
 
     def stopping_time(self, now: float) -> float:
         """The longest that an emergency stop could take, if the power failed within the next moments."""
@@ -140,7 +142,7 @@ class Locator:
     def _measure(self, reading: VehicleReading, now: float, events: list[Event]) -> None:
         position, odometer, sign = self.position, self._odometer, self.sign
         slopes = self.route.gradients.between(position.rearmost - self._plan.stock.length, position.foremost)
-        least, most = min(slopes), max(slopes)
+        least, most = (min(slopes), max(slopes)) if len(slopes) > 1 else (slopes[0], slopes[0])
         distance = sign * odometer.update(reading, (least, most) if sign > 0 else (-most, -least))
         if odometer.fault:
             self._go_blind(Cause("odometry", odometer.fault), now, 1.0)

@@ -125,12 +125,14 @@ class Memory:
     def _reach(self, time: float, stop: float) -> float:
         """Where the front ends up if the service brake is commanded `time` from now."""
         locator = self._locator
-        route, front = locator.route, locator.position.foremost
-        speed = max(0.0, locator.speed) + max(0.0, locator.acceleration) * (time + REACTION) + _UNFORESEEN * time
+        route, front, speed, gain = locator.route, locator.position.foremost, locator.speed, locator.acceleration
+        speed = (speed if speed > 0 else 0.0) + (gain * (time + REACTION) if gain > 0 else 0.0) + _UNFORESEEN * time
         bites = front + speed * (time + route.brakes.emergency_lead)
-        slope = min(route.gradients.between(locator.position.rearmost - route.stock.length, bites))
+        slope = route.gradients.least(locator.position.rearmost - route.stock.length, bites)
         if slope < 0:
             speed -= GRAVITY * slope * route.stock.brake_delay
             bites -= GRAVITY * slope * route.stock.brake_delay**2 / 2
+        reach = route.brakes.service.travel(bites, speed) + _LEAST_ROOM
         # Supervision keeps the train short of its stopping target.
-        return max(front, min(stop, route.brakes.service.travel(bites, speed) + _LEAST_ROOM))
+        reach = reach if reach < stop else stop
+        return reach if reach > front else front

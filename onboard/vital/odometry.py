@@ -88,7 +88,7 @@ class Odometer:
 
     def error(self) -> float:
         """By how much it certainly reads too low, or if negative too high. Zero for what a sound one may show."""
-        worst = max(self.under, self.over)
+        worst = self.over if self.over > self.under else self.under
         if worst <= 2 * self._quantum + self._lag + self._settings.bound.relative * abs(self.speed):
             return 0.0
         return worst if (self.under - self.over) * self.speed >= 0 else -worst
@@ -119,10 +119,11 @@ class Odometer:
         else:
             felt, spread = 0.0, self._most * interval
             witness = "jumped more than the train can"
-        self.under = max(0.0, self.under + felt - GRAVITY * slopes[1] * interval - spread - change)
-        self.over = max(0.0, self.over + change - felt + GRAVITY * slopes[0] * interval - spread)
+        under = self.under + felt - GRAVITY * slopes[1] * interval - spread - change
+        over = self.over + change - felt + GRAVITY * slopes[0] * interval - spread
+        self.under, self.over = under if under > 0 else 0.0, over if over > 0 else 0.0
         self._hidden += spread + (_BIAS + GRAVITY * (slopes[1] - slopes[0])) * interval
-        worst = max(self.under, self.over)
+        worst = self.over if self.over > self.under else self.under
         self.doubt = self.doubt + worst * interval if worst > 2 * self._quantum else 0.0
         limit = _THRESHOLD + 2 * self._quantum + self._lag / 2 + relative * abs(self.speed)
         if worst > limit or self.error() > MOST_ERROR * abs(self.speed):
@@ -134,11 +135,12 @@ class Odometer:
         if not reading.traction:
             self._idle_clock = reading.clock
         quiet = reading.clock - self._pulse_clock + TIME_EPSILON
-        self.still = quiet >= max(_STILL_TIME, self._window)
+        self.still = quiet >= _STILL_TIME and quiet >= self._window
         if self.still:
             self._hidden = 0.0
-        pulling = min(quiet, reading.clock - self._idle_clock + TIME_EPSILON)
-        if pulling >= self._settings.silent_after:
+        pulling = reading.clock - self._idle_clock + TIME_EPSILON
+        if pulling >= self._settings.silent_after and quiet >= self._settings.silent_after:
+            pulling = min(quiet, pulling)
             self.fault = f"the tachometer was silent for {pulling:.1f} s under traction"
             self.under = max(self.under, self._pull * pulling)
             self.doubt += self._pull * pulling * pulling / 2

@@ -75,7 +75,7 @@ class Position:
         longest, shortest = distance * (1 + self._bound.relative + more), distance * (1 - self._bound.relative - less)
         self.rearmost += shortest if distance > 0 else longest
         self.foremost += longest if distance > 0 else shortest
-        if widened := max(0.0, distance) * (more + less):
+        if distance > 0 and (widened := distance * (more + less)):
             self._widened += widened
             self.trial_limit += widened
         while distance < 0 and self._next and self._places[self._next - 1] > self.foremost:

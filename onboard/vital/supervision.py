@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from onboard.vital.cycle import Cause, Target
 from railway.braking import REACTION, STOP_MARGIN
 from railway.route import Route
@@ -27,7 +29,7 @@ class Verdict(NamedTuple):
     target_speed: float
 
 
-class Motion(NamedTuple):
+class Motion(Struct, frozen=True):
     rearmost: float
     foremost: float
     speed: float
@@ -58,10 +60,10 @@ class Supervisor:
 
     def judge(self, motion: Motion, stop: Target, cap: float, slow: Sequence[tuple[float, float]]) -> Verdict:
         """`cap` is a limit for the whole train; `slow` are further (place, speed) targets ahead."""
-        rearmost, front, speed, acceleration = motion
+        front, speed, acceleration = motion.foremost, motion.speed, motion.acceleration
         route, brakes = self._route, self._route.brakes
-        rear = rearmost - route.stock.length
-        ceiling = min(cap, *self.speeds.between(rear, front))
+        rear = motion.rearmost - route.stock.length
+        ceiling = min(cap, self.speeds.least(rear, front))
         # What the train still gains before its brake bites. Power is off once we have intervened.
         driven = speed + (acceleration * REACTION if acceleration > 0 and not self.intervening else 0.0)
 
@@ -100,7 +102,7 @@ class Supervisor:
     ) -> tuple[float, float]:
         """The constant limit, and the steady speed above which the service brake would apply."""
         rear, front, brakes = motion.rearmost - self._route.stock.length, motion.foremost, self._route.brakes
-        ceiling = min(cap, *self.speeds.between(rear, front))
+        ceiling = min(cap, self.speeds.least(rear, front))
         intervention = margins(ceiling)[1]
         for place, final in self._targets(front, intervention, stop, slow):
             short, end = (place, margins(final)[1]) if final else (place - STOP_MARGIN, 0.0)
@@ -133,7 +135,7 @@ class Supervisor:
         """The speed that gravity can add between these places while the brake builds up."""
         if not self._most_rolling:
             return 0.0
-        return max(0.0, -GRAVITY * min(self._route.gradients.between(first, last)) * self._route.stock.brake_delay)
+        return max(0.0, -GRAVITY * self._route.gradients.least(first, last) * self._route.stock.brake_delay)
 
     def judge_setting_back(self, speed: float, room: float, cap: float) -> Verdict:
         """Shunting against the route's direction, with `room` left behind the rear."""

@@ -1,6 +1,8 @@
 """The vital state as a display shows it. Nothing here changes that state."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from onboard.vital.authority import Authority
 from onboard.vital.cycle import Target
@@ -17,7 +19,7 @@ _MOST = 16  # of each kind of thing ahead
 _PAST_THE_MARK = 15.0
 
 
-class Moment(NamedTuple):
+class Moment(Struct, frozen=True):
     """What the last cycle found."""
 
     now: float

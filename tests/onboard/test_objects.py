@@ -23,7 +23,7 @@ def test_broadcast_until_the_controller_answers_and_unicast_after(rig):
     run.until(lambda: run.events("link", node="T1", state="up"))
     sent.clear()
     run.wait(5)
-    assert set(sent) == {run._addresses["WX"]}
+    assert set(sent) == {run._sources["WX", 1]}
     assert len(sent) in range(25, 28)
 
 

@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import astuple
@@ -43,7 +42,7 @@ class WaysidePlan:
     link: LinkOptions = field(default_factory=LinkOptions)
 
 
-class Outputs(NamedTuple):
+class Outputs(msgspec.Struct, frozen=True):
     datagrams: list[Datagram]
     coils: frozenset[int] | None  # None until the first reading: leave the relays to their watchdog
     record: tuple[int, bytes] | None  # serial and content, when the locks have changed
