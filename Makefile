@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := bench centre hw onboard railway safelink wayside
 
 # The tests start hundreds of programs, and each would compile its sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-live test-long coverage mutation lint benchmark
+.PHONY: setup demo test test-live test-long coverage mutation lint benchmark compiled campaign
 
 setup: .venv/ready
 
@@ -43,3 +44,11 @@ lint: setup
 
 benchmark: setup
 	$(BIN)/python -m benchmarks
+
+compiled: build/compiled/branchline
+
+build/compiled/branchline: .venv/ready benchmarks/compiled.py $(shell find $(PACKAGES) -type f -not -name '*.pyc')
+	$(BIN)/python -m benchmarks.compiled $(@D)
+
+campaign: compiled
+	build/compiled/branchline campaign --runs 7000 --out out/campaign

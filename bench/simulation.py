@@ -117,8 +117,9 @@ class Simulation:
 
     def run(self, progress: Callable[[float], None] | None = None) -> RunResult:
         world, began, interrupted = self.world, time.perf_counter(), False
+        end = self._scenario.duration - TIME_EPSILON
         try:
-            while world.now < self._scenario.duration - TIME_EPSILON and not world.over:
+            while world.now < end and not world.over:
                 if self.skips_idle_time and self._cycle % _IDLE_CYCLES == 0:
                     self.skip_idle_time()
                 self.step()
@@ -172,9 +173,10 @@ class Simulation:
                 self._host_fault(active.what, True)
 
     def _finish_cycle(self, now: float) -> None:
-        self._compute(now - self.world.skipped)
-        self.world.monitor.step(now)
-        self._log.sample(now, self.world.trains.values())
+        world = self.world
+        self._compute(now - world.skipped)
+        world.monitor.step(now)
+        self._log.sample(now, world.trains.values())
         if self.after_cycle:
             self.after_cycle(now)
 

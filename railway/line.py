@@ -1,8 +1,8 @@
 """A line as a graph: tracks between nodes, with the objects, stops and tags on them."""
 
 import hashlib
-import re
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,6 +1,5 @@
 """A way over the line's graph, measured by one coordinate. It may cover a track more than once."""
 
-import copy
 import heapq
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +21,7 @@ class Path:
         *self.starts, self.length = accumulate((line.tracks[leg.track].length for leg in legs), initial=origin)
 
     def index(self, place: float) -> int:
-        return max(0, bisect_right(self.starts, place) - 1)
+        return bisect_right(self.starts, place, 1) - 1
 
     def locate(self, place: float) -> tuple[Leg, float]:
         """The leg at `place`, and the distance from its track's first node."""
@@ -39,9 +38,8 @@ class Path:
 
     def followed_by(self, legs: Sequence[Leg]) -> "Path":
         """Measures only the new legs: a journey of many laps grows by one call at a time."""
-        path = copy.copy(self)
-        *starts, path.length = accumulate((self.line.tracks[leg.track].length for leg in legs), initial=self.length)
-        path.legs, path.starts = self.legs + tuple(legs), self.starts + starts
+        path = Path(self.line, legs, self.length)
+        path.legs, path.starts = self.legs + path.legs, self.starts + path.starts
         return path
 
     def extended(self, distance: float) -> "Path":

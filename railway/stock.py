@@ -4,7 +4,6 @@ import difflib
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Literal
@@ -57,7 +56,7 @@ class Stock:
 
     @property
     def max_acceleration(self) -> float:
-        return max(map(itemgetter(1), self.effort)) / (self.mass * self.rotation)
+        return max([force for _, force in self.effort]) / (self.mass * self.rotation)
 
 
 RAILCAR = Stock(

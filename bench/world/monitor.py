@@ -94,9 +94,9 @@ class Monitor:
         self._trains.remove(train)
 
     def moved(self, train: Train, move: Move) -> None:
-        judged = self._watches[train.id].judged
-        for span in move.leading:
-            track, first, last = span
+        watch = self._watches[train.id]
+        judged = watch.judged
+        for track, first, last in move.leading:
             for zone in self._zones[track] if first != last else ():
                 edge = zone.low if first < last else zone.high
                 if (first <= edge <= last or last <= edge <= first) and edge != zone.node:
@@ -114,7 +114,7 @@ class Monitor:
         if move.hit_buffer or self._ongoing:
             self._episode(move.hit_buffer, "A", f"{train.id} hit a buffer stop")
         self._check_speed(train)
-        self._check_direction(train)
+        self._check_direction(train, watch)
         if train.script.under_centre:
             unknown = train.permitted and abs(train.speed) > _ROLLING and train.id not in self._promises.known
             if unknown or self._ongoing:
@@ -203,8 +203,8 @@ class Monitor:
         return False
 
     def _check_speed(self, train: Train) -> None:
-        limit = self._promises.limit(train, self._now)
-        if (pace := abs(train.speed)) <= limit and pace <= self._slowest(train.trail.tracks) and not self._ongoing:
+        limit, pace = self._promises.limit(train, self._now), abs(train.dynamics.speed)
+        if pace <= limit and pace <= self._slowest(train.trail.tracks) and not self._ongoing:
             return
         for span in train.extent():
             low, high = sorted(span[1:])
@@ -220,8 +220,8 @@ class Monitor:
             text = f"{train.id} ran at {pace / KMH:.0f} km/h where {limit / KMH:.0f} is the limit"
             self._episode(over, "C", text, key=train.id)
 
-    def _check_direction(self, train: Train) -> None:
-        watch, place = self._watches[train.id], train.place
+    def _check_direction(self, train: Train, watch: _Watch) -> None:
+        place = train.place
         if train.run != watch.run or not train.permitted or train.setting_back:
             watch.run, watch.furthest = train.run, place
         elif place > watch.furthest:
@@ -248,7 +248,12 @@ class Monitor:
 
     def _fouled(self, extent: list[Span]) -> set[str]:
         zones = self._zones
-        return {zone.object for span in extent for zone in zones[span.track] if zone.node is not None and zone.overlaps(span)}
+        return {
+            zone.object
+            for span in extent
+            for zone in zones[span.track]
+            if zone.node is not None and zone.overlaps(span)
+        }
 
     def _episode(self, present: bool, hazard: str, text: str, key: str | None = None) -> None:
         """Report a state of affairs once, however long it lasts."""

@@ -184,6 +184,6 @@ class Train:
         return Move(distance, leading, front, turns, rebound != 0)
 
     def _slope(self) -> float:
-        leg, at = self.trail.locate(self.front)
+        leg, at = self.trail.locate(self.end_b if self.run % 2 else self.end_a)
         slope = self._line.tracks[leg.track].gradient(at)
         return slope if leg.forward else -slope

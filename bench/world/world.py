@@ -274,9 +274,9 @@ class World:
                     schedule.swept(train.id, track, first, last)
             places = self._tag_places[track]
             near, far = (first, last) if first <= last else (last, first)
-            low, high = bisect_left(places, near), bisect_right(places, far)
-            if low < high and first != last:
-                for tag in self._line.tags_on[track][low:high][:: 1 if first < last else -1]:
+            low = bisect_left(places, near)
+            if low < len(places) and places[low] <= far and first != last:
+                for tag in self._line.tags_on[track][low : bisect_right(places, far)][:: 1 if first < last else -1]:
                     # A tag exactly at `first` was read a step ago, unless it is on the node just passed.
                     again = tag.at == first and (track, first, last) == move.front[0]
                     if not again and not self.faults.use("tag_missing", train.id):

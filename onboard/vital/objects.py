@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from functools import lru_cache
 
 from onboard.vital.areas import Areas
 from onboard.vital.claim import Claim
@@ -106,7 +105,7 @@ class Objects:
                 break
         if nearest is None:
             return None
-        return _unproven(nearest.name, nearest.protect, self._why_unproven(nearest))
+        return Target(nearest.protect, Cause("object_unproven", self._why_unproven(nearest), nearest.name))
 
     def left_open(self, target: Target) -> bool:
         """Whether the target is a crossing that has not been commanded yet."""
@@ -286,11 +285,6 @@ class Objects:
         claims = [claim.snapshot() for claim in self._claims.values()]
         areas = len(self.areas.inside), len(self.areas.waived)
         return self.engaged, areas, claims, self.closing.snapshot(), self.contacts.snapshot()
-
-
-@lru_cache(maxsize=256)
-def _unproven(name: str, place: float, why: str) -> Target:
-    return Target(place, Cause("object_unproven", why, name))
 
 
 def _bar_to_sight(passage: Passage, status: ObjectStatus, current: bool) -> str | None:
