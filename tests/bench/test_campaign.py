@@ -167,6 +167,17 @@ def test_a_train_waits_for_the_one_that_holds_its_switch(tmp_path, monkeypatch):
     assert "T1: A0 is held by another train" in judge(scenario).failure.text
 
 
+@pytest.mark.parametrize(
+    ("seed", "train", "reason"),
+    [(6621, "T2", "T1 holds the track ahead; another way is barred by T3"), (6638, "T2", "no tag has confirmed")],
+)
+@pytest.mark.long
+def test_the_reason_for_standing_leads_to_the_train_that_needs_a_person(tmp_path, seed, train, reason):
+    case, scenario = draw_case(seed, None, tmp_path)
+    assert run_scenario(case.write(tmp_path), one_channel=True).trains[train].why.startswith(reason)
+    assert judge(scenario).ending == "stranded"
+
+
 def test_a_crash_is_a_finding(tmp_path, monkeypatch):
     monkeypatch.setattr(Core, "_supervise", lambda *_: 1 / 0)
     assert verdict_on(tmp_path).failure[:2] == ("crash", "ZeroDivisionError")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from centre.logic.geometry import Claim
+from centre.logic.refusals import Refusal
 from tests.centre.desk import MAIN, NOW, WESTWARDS, Desk, path
 from tests.kit import oval, read_line
 
@@ -174,7 +175,7 @@ def test_its_own_track_reaches_to_where_the_sweep_begins(granted, shift, own):
     desk, train, _ = lapping(100, granted, 250)
     clear, fouled = ([Claim("west", own - back, 300, True, 700)] for back in (0.009, 0.02))
     assert desk.routes._room(train, clear, shift, 1) == (math.inf, None)
-    assert desk.routes._room(train, fouled, shift, 1) == (695, (TAIL, False, True))
+    assert desk.routes._room(train, fouled, shift, 1) == (695, Refusal(TAIL))
 
 
 def test_a_limit_at_place_0_is_a_limit_like_any_other():
@@ -187,7 +188,7 @@ def test_the_next_route_must_be_clear_of_what_it_is_promised_itself():
     desk, train, _ = lapping(100, 200, 250)
     moves = desk.order.berths["T1"].moves
     moves[:] = [moves[0]._replace(sweep=[Claim("west", 210, 220)])]
-    assert desk.routes._options(train) == ([], (TAIL, False, True))
+    assert desk.routes._options(train) == ([], [Refusal(TAIL)])
 
 
 @pytest.mark.parametrize(("since", "limit"), [(49, 960 - 0.05), (50, 660 + 320 - 5)])

@@ -17,6 +17,7 @@ AT_P1 = 1500 - 0.05
 AT_BIRCH = 1700 + 4 + 0.03 * 15  # the platform's end, and the error 15 m after a tag
 NO = Objection(frozenset({"T1", "T2"}))
 FOR_NOW = NO._replace(final=False)
+BOTH_WAYS = "T2 holds the track ahead; another way is barred by T3"
 
 
 def route(state, to, **more):
@@ -172,7 +173,7 @@ def test_a_call_takes_the_platform_that_is_free_and_waits_short_of_the_switch_if
     desk.put("T2", 1690)
     assert tried(desk, train) == ["Birch/2"]
     desk.put("T3", 1690, "Cedar", legs="west loop east")
-    assert (tried(desk, train), train.refused, train.holding.limit) == ([], "T2 holds the track ahead", AT_P1)
+    assert (tried(desk, train), train.refused, train.holding.limit) == ([], BOTH_WAYS, AT_P1)
 
 
 def test_with_a_choice_of_ways_it_does_not_queue_behind_a_train_that_will_move_on():
@@ -202,7 +203,25 @@ def test_a_train_that_is_yet_to_be_taken_off_is_given_as_the_reason():
     leaving = desk.put("T2", 1690, "Birch")
     leaving.journey.leaves, leaving.holding.call = True, 1
     desk.put("T3", 1690, legs="west loop east")
-    assert (tried(desk, train), train.refused) == ([], "T2 holds the track ahead")
+    assert (tried(desk, train), train.refused) == ([], BOTH_WAYS)
+
+
+@pytest.mark.parametrize(
+    ("objection", "refused"),
+    [
+        (NO, "T2 goes first; another way is barred by T3"),
+        (NO._replace(proven=True), "it would lead to deadlock with T2; another way is barred by T3"),
+        (Objection(frozenset({"T3"})), "T3 goes first"),
+        (Objection(frozenset({"T3"}), proven=True), "it would lead to deadlock with T3"),
+        (FOR_NOW, "T2 goes first, unless a better order is found"),
+    ],
+)
+def test_the_train_on_the_other_way_is_named_once(objection, refused):
+    desk, train = before_the_loop()
+    desk.put("T3", 1690)
+    script(desk, objection)
+    desk.ask(train, 1600)
+    assert train.refused == refused
 
 
 def test_a_clear_run_comes_before_one_behind_a_train_that_is_leaving():
@@ -225,7 +244,8 @@ def test_a_closure_is_planned_round_or_else_given_as_the_reason():
     desk.restrict("close", "main", 0, 100)
     assert tried(desk, train) == ["Birch/2"]
     desk.restrict("close", "loop", 0, 100)
-    assert (tried(desk, train), train.refused) == ([], "the closure of main from 0 to 100 m is in the way")
+    assert tried(desk, train) == []
+    assert train.refused == "the closure of main from 0 to 100 m is in the way; another way is barred by a closure"
     assert desk.standing() == {}
 
 
