@@ -26,7 +26,8 @@ from railway.route import PlannedRoute, plan_routes
 from railway.signals import CYCLE
 from railway.train_setup import particulars_of
 from railway.units import TIME_EPSILON
-from safelink import frames, join_address, split_address
+from safelink import frames, join_address
+from safelink.networks import BROADCAST
 from safelink.pair import clear_header
 from wayside.logic.controller import WaysidePlan
 
@@ -49,7 +50,7 @@ class Simulation:
         self.world = World(*parts, actions=scenario.actions, ctc_actions=scenario.ctc_actions)
         self.after_cycle: Callable[[float], None] | None = None  # it may look, but must change nothing
         self.skips_idle_time = True  # in `run`
-        self._scenario, self._log = scenario, log
+        self._scenario, self._log, self._end = scenario, log, scenario.duration
         log.one_channel = one_channel
         random = self._random = Random(f"{scenario.seed} nodes")
         keys = self._keys = _keys(scenario, random)
@@ -109,7 +110,7 @@ class Simulation:
         last = max(world.stirred, self._last_due, float(events[-1]["t"]) if events else 0.0)
         if world.now - last < (_STILL if self.trains else _STILL_WHEN_EMPTY):
             return
-        due = min(due, self._scenario.duration, world.ends_at) - (_ATO_WAKING if self.trackside else _WAKING)
+        due = min(due, self._end, world.ends_at) - (_ATO_WAKING if self.trackside else _WAKING)
         if (cycles := int((due - world.now) / CYCLE) // _IDLE_CYCLES * _IDLE_CYCLES) > 0:
             self._cycle += cycles
             world.skip_to(self._cycle * CYCLE)
@@ -117,7 +118,7 @@ class Simulation:
 
     def run(self, progress: Callable[[float], None] | None = None) -> RunResult:
         world, began, interrupted = self.world, time.perf_counter(), False
-        end = self._scenario.duration - TIME_EPSILON
+        end = self._end - TIME_EPSILON
         try:
             while world.now < end and not world.over:
                 if self.skips_idle_time and self._cycle % _IDLE_CYCLES == 0:
@@ -128,8 +129,15 @@ class Simulation:
         except KeyboardInterrupt:
             interrupted = True
         wall = time.perf_counter() - began
-        states = world.states()
-        return self._log.close(world.now, wall, world.finished, interrupted, states, world.measured(), self._held())
+        held = {} if interrupted else self._held()  # Ctrl-C may have left a cycle half done
+        return self._log.close(world.now, wall, world.finished, interrupted, world.states(), world.measured(), held)
+
+    def run_on_without(self, trains: Iterable[str]) -> RunResult:
+        """After `run`: people take these trains off the line, and the others get the scenario's time once more."""
+        for name in trains:
+            self.world.take_off(self.world.trains[name])
+        self._end = self.world.now + self._scenario.duration
+        return self.run()
 
     def _held(self) -> dict[str, str]:
         """Why each train stands, as its cab shows it, but with the whole of a refusal that the radio cut short."""
@@ -218,7 +226,7 @@ class Simulation:
                 name, network = self._addressees[given]
                 receivers: Iterable[str] = (name,)
             else:
-                network, receivers = split_address(given)[0] + 1, self._listeners(data)
+                network, receivers = BROADCAST.index(given) + 1, self._listeners(data)
             for receiver in receivers:
                 if receiver != sender and (frame := self.world.air.carry(Frame(sender, receiver, data, network))):
                     self._in_flight.append(frame)

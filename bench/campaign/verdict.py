@@ -3,18 +3,18 @@
 import re
 import traceback
 from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from bench.campaign.causes import WIDENING, Period, has_cause, periods
 from bench.campaign.lines import Tables
+from bench.outcomes import Outcome
 from bench.results import Log, RunResult
 from bench.scenario import Scenario
 from bench.simulation import Simulation
 from railway.events import Event
 from railway.signals import CYCLE
-from wayside.logic.locks import Lock
 
 Ending: TypeAlias = Literal["arrived", "impossible", "stranded", "failed"]
 
@@ -52,28 +52,28 @@ def judge(scenario: Scenario) -> Verdict:
         nonlocal cycles
         cycles += sum([not simulation.world.drivers[name].arrived for name in simulation.trains])
 
-    locks: list[Lock] = []
+    ending: Ending = "failed"
     try:
         simulation = Simulation(scenario, log, one_channel=True)
         simulation.after_cycle = count
         result = simulation.run()
-        locks = [lock for node in simulation.waysides.values() if node.controller for lock in node.controller.locks()]
+        simulation.after_cycle, counted = None, result
+        ending, result = _ending(scenario, simulation, result)
     except _Violated:
-        result = log.close(float(log.events[-1]["t"]), 0.0, False, False)
+        result = counted = log.close(float(log.events[-1]["t"]), 0.0, False, False)
     except Exception as error:  # a controller that crashes is a finding, and must not end the campaign
         where = traceback.extract_tb(error.__traceback__)[-1]
         return Verdict("failed", Failure("crash", type(error).__name__, f"{error!r} in {where.name}"))
     if result.interrupted:
         raise KeyboardInterrupt
-    struck = periods(scenario, result.events)
-    ending, failure = _ending(result, struck, locks), _unsafe(result) or _needless(result, struck)
+    failure = _unsafe(result) or _needless(result, periods(scenario, result.events))
     return Verdict(
         "failed" if failure else ending,
         failure or (_deadlock(scenario, result) if ending == "failed" else None),
         cycles * CYCLE,
-        Counter(period.fault.kind for period in struck),
-        Counter(str(brake["reason"]) for brake in result.select("emergency_brake")),
-        len(result.select("unavoidable")),
+        Counter(period.fault.kind for period in periods(scenario, counted.events)),
+        Counter(str(brake["reason"]) for brake in counted.select("emergency_brake")),
+        len(counted.select("unavoidable")),
     )
 
 
@@ -99,33 +99,38 @@ def _needless(result: RunResult, struck: Sequence[Period]) -> Failure | None:
     return None
 
 
-def _ending(result: RunResult, struck: Sequence[Period], locks: Sequence[Lock]) -> Ending:
+def _ending(scenario: Scenario, simulation: Simulation, result: RunResult) -> tuple[Ending, RunResult]:
+    """That the others wait only for a stranded train is put to the test: it is taken off, and they must arrive."""
     if result.finished:
-        return "arrived"
+        return "arrived", result
     refusals = (event for event in result.events if float(event["t"]) <= _OUTSET and event["event"] == "alarm")
     if any("cannot be completed" in str(event["text"]) for event in refusals):
-        return "impossible"
-    reasons = {name: outcome.why or "" for name, outcome in result.trains.items() if outcome.state != "arrived"}
-    for lock in locks:  # a train is not told who holds the object that it waits for
-        for name, reason in reasons.items():
-            if reason.startswith(f"{lock.object} is held by another train"):
-                reasons[name] = f"{reason}, {lock.train}"
-    widened = {period.fault.target for period in struck if period.fault.kind in WIDENING}
-    return "stranded" if _stranded(reasons, widened) else "failed"
+        return "impossible", result
+    while not (result.finished or result.interrupted):
+        struck = periods(scenario, result.events)
+        widened = {period.fault.target for period in struck if period.fault.kind in WIDENING}
+        reasons = {name: outcome.why or "" for name, outcome in _waiting(result).items()}
+        if not (unsure := _unsure(reasons) & widened & simulation.trains.keys()):
+            return "failed", result
+        result = simulation.run_on_without(sorted(unsure))
+    return "stranded", result
 
 
-def _stranded(reasons: Mapping[str, str], widened: Set[str]) -> bool:
-    """Each train that stands is unsure of its place after a fault, or waits, perhaps through others, for one such."""
-    excused: set[str] = set()
+def _waiting(result: RunResult) -> dict[str, Outcome]:
+    left = {event["train"] for event in result.select("left")}
+    return {name: each for name, each in result.trains.items() if each.state != "arrived" and name not in left}
+
+
+def _unsure(reasons: Mapping[str, str]) -> set[str]:
+    """The trains whose uncertain place is given as a cause, by themselves or by the centre."""
+    found: set[str] = set()
     for name, reason in reasons.items():
         own, _, advice = reason.partition(_CENTRES_ADVICE)
         if any(phrase in own for phrase in _UNSURE):
-            excused |= {name} & widened
+            found.add(name)
         if _PROVEN in own:  # a search that gave up proves nothing
-            excused |= _words(advice) & widened
-    while waiting := {name for name in reasons.keys() - excused if _words(reasons[name]) & excused}:
-        excused |= waiting
-    return bool(excused) and excused >= reasons.keys()
+            found |= _words(advice)
+    return found
 
 
 def _words(text: str) -> set[str]:
@@ -133,7 +138,7 @@ def _words(text: str) -> set[str]:
 
 
 def _deadlock(scenario: Scenario, result: RunResult) -> Failure:
-    waiting = {name: outcome for name, outcome in result.trains.items() if outcome.state != "arrived"}
+    waiting = _waiting(result)
     text = "; ".join(f"{name}: {outcome.why or 'no reason is given'}" for name, outcome in waiting.items())
     last_calls = {train.id: train.calls[-1].stop for train in scenario.trains}
     expect = tuple({"event": "arrived", "train": name, "stop": last_calls[name]} for name in waiting)

@@ -219,7 +219,7 @@ class World:
                 and self.depot.may_take_off(train, driver.arrived, now)
                 and now >= self._timekeepers[name].call_ends - TIME_EPSILON
             ):
-                self._take_off(train)
+                self.take_off(train)
         if self.depot.waiting or not arrived:
             self._all_arrived = None
         elif self._all_arrived is None:
@@ -248,7 +248,7 @@ class World:
             self._afflict(train, kind)
         self.came_or_went.append(train.id)
 
-    def _take_off(self, train: Train) -> None:
+    def take_off(self, train: Train) -> None:
         del self.trains[train.id]
         self.monitor.taken_off(train)
         self._report({"event": "left", "train": train.id, "stop": self._timekeepers[train.id].stop})

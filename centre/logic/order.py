@@ -222,7 +222,7 @@ class Order:
 
 
 def listed(group: frozenset[str]) -> str:
-    names = sorted("a closure" if name.startswith(CLOSURE) else name for name in group)
+    names = sorted({"a closure" if name.startswith(CLOSURE) else name for name in group})
     names = [*names[:5], f"{len(names) - 5} more"] if len(names) > 6 else names
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 

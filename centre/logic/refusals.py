@@ -30,5 +30,5 @@ def all_of(refusals: Sequence[Refusal]) -> Refusal:
         return Refusal("no way leads on")
     first = refusals[0]
     if others := frozenset(name for each in refusals for name in each.by) - first.by:
-        return first._replace(text=f"{first.text}; another way is barred by {listed(others)}")
+        return first._replace(text=f"{first.text}; also in the way: {listed(others)}")
     return first

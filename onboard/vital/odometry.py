@@ -138,9 +138,8 @@ class Odometer:
         self.still = quiet >= _STILL_TIME and quiet >= self._window
         if self.still:
             self._hidden = 0.0
-        pulling = reading.clock - self._idle_clock + TIME_EPSILON
-        if pulling >= self._settings.silent_after and quiet >= self._settings.silent_after:
-            pulling = min(quiet, pulling)
+        pulling = min(quiet, reading.clock - self._idle_clock + TIME_EPSILON)
+        if pulling >= self._settings.silent_after:
             self.fault = f"the tachometer was silent for {pulling:.1f} s under traction"
             self.under = max(self.under, self._pull * pulling)
             self.doubt += self._pull * pulling * pulling / 2

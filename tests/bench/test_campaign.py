@@ -12,7 +12,7 @@ from bench import run_scenario
 from bench.campaign.cases import Case, draw_case
 from bench.campaign.runs import run_seeds
 from bench.campaign.shrink import shrink
-from bench.campaign.verdict import _stranded, judge
+from bench.campaign.verdict import _unsure, judge
 from bench.cli import main
 from bench.scenario import load_scenario
 from bench.world.script import AnyFaultKind
@@ -135,24 +135,17 @@ ADVICE = "; the place of {} is uncertain, so if that is the cause, begin a new j
 
 
 @pytest.mark.parametrize(
-    ("reasons", "stranded"),
+    ("reasons", "unsure"),
     [
-        ({}, False),
-        ({"T1": AFRESH}, True),
-        ({"T2": AFRESH}, False),
-        ({"T1": "T2 goes first"}, False),
-        ({"T1": AFRESH, "T3": "T2 goes first", "T2": "T1 holds the track"}, True),
-        ({"T1": AFRESH, "T2": "T10 holds the track"}, False),
-        ({"T1": AFRESH, "T2": ""}, False),
-        ({"T1": AFRESH, "T2": "T3 goes first", "T3": "T2 goes first"}, False),
-        ({"T1": NO_ORDER.format("T2") + ADVICE.format("T1"), "T2": NO_ORDER.format("T1")}, True),
-        ({"T1": "T2 holds the track", "T2": NO_ORDER.format("T1") + ADVICE.format("T1")}, True),
-        ({"T1": NO_ORDER.format("T2") + ADVICE.format("T2"), "T2": NO_ORDER.format("T1")}, False),
-        ({"T1": "in any order that was found, with T2 on the line" + ADVICE.format("T1")}, False),
+        ({"T1": AFRESH, "T2": "T1 goes first", "T3": ""}, {"T1"}),
+        ({"T1": "T2 holds the track", "T2": NO_ORDER.format("T1") + ADVICE.format("T1")}, {"T1"}),
+        ({"T1": NO_ORDER.format("T2") + ADVICE.format("T2"), "T2": NO_ORDER.format("T1")}, {"T2"}),
+        ({"T1": NO_ORDER.format("T10") + ADVICE.format("T10")}, set()),
+        ({"T1": "in any order that was found, with T2 on the line" + ADVICE.format("T1")}, set()),
     ],
 )
-def test_a_fault_on_t1_excuses_only_it_and_the_trains_that_wait_for_it(reasons, stranded):
-    assert _stranded(reasons, {"T1"}) is stranded
+def test_a_train_counts_as_unsure_if_it_or_the_centre_gives_that_as_the_cause(reasons, unsure):
+    assert _unsure(reasons) & {"T1", "T2", "T3"} == unsure
 
 
 def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop_s_exit(tmp_path):
@@ -160,16 +153,35 @@ def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop
     assert (verdict.ending, verdict.brakes) == ("stranded", {"odometry": 1})
 
 
-def test_a_train_waits_for_the_one_that_holds_its_switch(tmp_path, monkeypatch):
+def test_a_stranded_train_excuses_only_those_that_arrive_once_it_is_taken_off(tmp_path, monkeypatch):
     scenario = draw_case(2371, None, tmp_path)[1]
     assert judge(scenario).ending == "stranded"
-    monkeypatch.setattr(Controller, "locks", lambda self: [])
-    assert "T1: A0 is held by another train" in judge(scenario).failure.text
+    monkeypatch.setattr(Controller, "_hear_centre", lambda *_: None)  # so its lock is never freed
+    failure = judge(scenario).failure
+    assert (failure.kind, failure.text) == ("deadlock", "T1: A0 is held by another train")
+
+
+def test_ctrl_c_in_a_train_s_first_cycle_ends_the_campaign_and_is_no_crash(tmp_path, monkeypatch):
+    step = Core.step
+
+    def interrupted(core, inputs):
+        if core._restarted:
+            raise KeyboardInterrupt
+        return step(core, inputs)
+
+    monkeypatch.setattr(Core, "step", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        verdict_on(tmp_path, fault("restart", "T1", lasts=1, when=at(100, "s0")))
+
+
+def test_a_datagram_to_nobody_s_address_is_a_finding(tmp_path, monkeypatch):
+    monkeypatch.setattr(contacts.Contacts, "transmit", lambda *_: [("127.9.9.9:1", b"x")])
+    assert verdict_on(tmp_path).failure.kind == "crash"
 
 
 @pytest.mark.parametrize(
     ("seed", "train", "reason"),
-    [(6621, "T2", "T1 holds the track ahead; another way is barred by T3"), (6638, "T2", "no tag has confirmed")],
+    [(6621, "T2", "T1 holds the track ahead; also in the way: T3"), (6638, "T2", "no tag has confirmed")],
 )
 @pytest.mark.long
 def test_the_reason_for_standing_leads_to_the_train_that_needs_a_person(tmp_path, seed, train, reason):

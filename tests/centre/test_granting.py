@@ -6,7 +6,8 @@ import pytest
 
 from centre.logic import routes
 from centre.logic.holding import Section
-from centre.logic.order import Hindrance, Objection
+from centre.logic.order import CLOSURE, Hindrance, Objection
+from centre.logic.refusals import Refusal, all_of
 from centre.logic.signposts import TURN_COST
 from railway.timetable import Call, Service
 from tests.centre.desk import NOW, WESTWARDS, Desk
@@ -17,7 +18,7 @@ AT_P1 = 1500 - 0.05
 AT_BIRCH = 1700 + 4 + 0.03 * 15  # the platform's end, and the error 15 m after a tag
 NO = Objection(frozenset({"T1", "T2"}))
 FOR_NOW = NO._replace(final=False)
-BOTH_WAYS = "T2 holds the track ahead; another way is barred by T3"
+BOTH_WAYS = "T2 holds the track ahead; also in the way: T3"
 
 
 def route(state, to, **more):
@@ -75,7 +76,7 @@ def test_a_grant_ends_the_wait():
     desk, train = before_the_loop()
     desk.plan()
     train.stretched, train.arrived_at, train.refusals, train.waiting_since = True, (1, 2), {"no"}, 5
-    desk.routes._extend = lambda *_: None if not train.holding.sections else routes.Refusal("behind another")
+    desk.routes._extend = lambda *_: None if not train.holding.sections else Refusal("behind another")
     assert desk.ask(train, 1600)
     assert (train.stretched, train.arrived_at, train.refusals) == (False, None, {"behind another"})
     assert train.waiting_since == NOW
@@ -209,8 +210,8 @@ def test_a_train_that_is_yet_to_be_taken_off_is_given_as_the_reason():
 @pytest.mark.parametrize(
     ("objection", "refused"),
     [
-        (NO, "T2 goes first; another way is barred by T3"),
-        (NO._replace(proven=True), "it would lead to deadlock with T2; another way is barred by T3"),
+        (NO, "T2 goes first; also in the way: T3"),
+        (NO._replace(proven=True), "it would lead to deadlock with T2; also in the way: T3"),
         (Objection(frozenset({"T3"})), "T3 goes first"),
         (Objection(frozenset({"T3"}), proven=True), "it would lead to deadlock with T3"),
         (FOR_NOW, "T2 goes first, unless a better order is found"),
@@ -222,6 +223,11 @@ def test_the_train_on_the_other_way_is_named_once(objection, refused):
     script(desk, objection)
     desk.ask(train, 1600)
     assert train.refused == refused
+
+
+def test_closures_on_further_ways_are_told_as_one():
+    closures = [Refusal("closed", by=frozenset({f"{CLOSURE}{n}"})) for n in range(3)]
+    assert all_of(closures).text == "closed; also in the way: a closure"
 
 
 def test_a_clear_run_comes_before_one_behind_a_train_that_is_leaving():
@@ -245,7 +251,7 @@ def test_a_closure_is_planned_round_or_else_given_as_the_reason():
     assert tried(desk, train) == ["Birch/2"]
     desk.restrict("close", "loop", 0, 100)
     assert tried(desk, train) == []
-    assert train.refused == "the closure of main from 0 to 100 m is in the way; another way is barred by a closure"
+    assert train.refused == "the closure of main from 0 to 100 m is in the way; also in the way: a closure"
     assert desk.standing() == {}
 
 
