@@ -3,8 +3,10 @@
 import importlib
 import math
 import os
+import re
 import signal
 import statistics
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from bench import run_scenario
 from benchmarks import live, running
 
 _ERFTBAHN = Path(__file__).parents[2] / "shared/scenarios/erftbahn.toml"
+_COMPILED = Path(__file__).parents[1] / "build/compiled/branchline"
 # Each prints its own figures, and exits with 1 on a miss.
 _MODULES = ("growth", "ato", "ato_driving", "centre", "dmi", "recorder", "dpst", "link", "imports", "timetables")
 _PARTS = ("speed", "silence", "signals", "button", "tag", "cycle", "use", "soak", *_MODULES)
@@ -67,6 +70,18 @@ def _speed(scenario: Path) -> Iterator[bool]:
         results = [run_scenario(scenario, one_channel=one_channel) for _ in range(5)]
         paces = [result.simulated_s / result.wall_s for result in results]
         yield _report(f"simulated time over real time, {name}", paces, least, math.inf)
+    if not _COMPILED.exists():
+        click.echo("speed, compiled: skipped until `make compiled` has been run")
+        return
+    for name, flags in (("two channels", []), ("one channel", ["--one-channel"])):
+        paces = [_compiled_pace(scenario, flags) for _ in range(5)]
+        yield _report(f"simulated time over real time, compiled, {name}", paces, 500, math.inf)
+
+
+def _compiled_pace(scenario: Path, flags: list[str]) -> float:
+    """As the run itself tells it, so without starting up and loading, like the others."""
+    said = subprocess.run([_COMPILED, "run", scenario, *flags], capture_output=True, text=True, check=True).stdout
+    return float(re.findall(r"([\d,]+) times real time", said)[-1].replace(",", ""))
 
 
 def _cycle() -> Iterator[bool]:

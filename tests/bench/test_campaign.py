@@ -171,7 +171,7 @@ def test_ctrl_c_in_a_train_s_first_cycle_ends_the_campaign_and_is_no_crash(tmp_p
 
     monkeypatch.setattr(Core, "step", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        verdict_on(tmp_path, fault("restart", "T1", lasts=1, when=at(100, "s0")))
+        verdict_on(tmp_path, fault("restart", "T1", lasts=1, when=at(250, "s0")))
 
 
 def test_a_datagram_to_nobody_s_address_is_a_finding(tmp_path, monkeypatch):
