@@ -17,11 +17,12 @@ import click
 _ROOT = Path(__file__).parents[1]
 _PACKAGES = ("bench", "centre", "hw", "onboard", "railway", "safelink", "wayside")
 _BUSY = {
-    "bench": "simulated_nodes simulation",
+    "bench": "simulated_ato simulated_nodes simulation",
     "bench/world": "*",
     "centre/logic": "centre geometry holding lineside order peer protection routes traffic train",
+    "onboard/ato": "calls curves desk drive follow guard pilot place unit",
     "onboard/vital": "*",
-    "railway": "braking path",
+    "railway": "braking path route units",
     "safelink": "answerer caller default_suite endpoint frames networks pair session suite timing watch",
     "wayside/logic": "*",
 }
@@ -60,6 +61,7 @@ def main(folder: Path, level: int) -> None:
     modules = sorted(path.relative_to(folder) for path in found if path.stem not in _LEFT)
     for module in modules:
         _set_structs_aside(folder, module)
+        _fix_constants(folder / module)
     click.echo(f"Compiling {len(modules)} modules, which takes a few minutes.")
     done = subprocess.run(
         [sys.executable, "-m", "mypyc", "--ignore-missing-imports", *map(str, modules)],
@@ -87,6 +89,27 @@ def _set_structs_aside(folder: Path, module: Path) -> None:
     for struct in reversed(structs):
         lines[struct.lineno - 1 : struct.end_lineno] = [f"from {name} import {struct.name} as {struct.name}"]
     (folder / module).write_text("\n".join(lines), encoding="utf-8")
+
+
+def _fix_constants(module: Path) -> None:
+    """mypyc looks a name up at each use, unless it is declared Final."""
+    tree = ast.parse(module.read_text(encoding="utf-8"))
+    body: list[ast.stmt] = [ast.ImportFrom("typing", [ast.alias("Final")], 0)]
+    for node in tree.body:
+        pairs = _constants(node.targets[0], node.value) if isinstance(node, ast.Assign) else []
+        body += [ast.AnnAssign(name, ast.Name("Final"), value, 1) for name, value in pairs] or [node]
+    module.write_text(ast.unparse(ast.Module(body, [])), encoding="utf-8")
+
+
+def _constants(target: ast.expr, value: ast.expr) -> list[tuple[ast.Name, ast.expr]]:
+    """Each name with its value, or nothing if any is not a constant. Final would narrow the type of a text."""
+    if any(isinstance(node, ast.Constant) and isinstance(node.value, str) for node in ast.walk(value)):
+        return []
+    pairs = [(target, value)]
+    if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+        pairs = list(zip(target.elts, value.elts, strict=True))
+    named = [(name, each) for name, each in pairs if isinstance(name, ast.Name) and name.id.isupper()]
+    return named if len(named) == len(pairs) else []
 
 
 if __name__ == "__main__":

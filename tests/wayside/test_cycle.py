@@ -14,7 +14,7 @@ from railway.wiring import standard_wiring
 from safelink import MAX_PAYLOAD, Cause, Message, Refusal
 from tests.kit import line, read_line
 from wayside.logic import controller
-from wayside.logic.controller import Controller, WaysidePlan
+from wayside.logic.controller import Controller, Outputs, WaysidePlan
 from wayside.logic.locks import Lock, decode_locks
 from wayside.logic.reporting import Reporter
 
@@ -97,7 +97,7 @@ def test_the_link_is_made_as_the_plan_says():
 
 @pytest.mark.verifies("WS-2")
 def test_a_reading_lasts_half_a_second_and_the_first_is_awaited_for_two():
-    assert Box().at(101.99, train(), made=None).outputs == ([], None, None, [])
+    assert Box().at(101.99, train(), made=None).outputs == Outputs([], None, None, [])
     assert Box().at(102, train(), made=None).told.objects[0].fault == "no_reading"
     box = Box().at(100, train(), age=0.5)
     assert (box.told.objects[0].fault, box.at(100.1, age=0.51).told.objects[0].fault) == (None, "no_reading")

@@ -80,6 +80,12 @@ def test_the_check_allows_for_any_gradient_under_the_train(run, sign):
     assert train.locator.snapshot()[3][1:3].count(0) == 1
 
 
+@pytest.mark.parametrize("slopes", [((0, 0.03), (280, -0.02)), ((0, -0.02), (280, 0.03))])
+def test_it_allows_for_both_of_two_gradients(slopes):
+    train = Run(plan=CHECKED, route=profiled(slopes=slopes)).go(2).go(2)
+    assert train.locator.snapshot()[3][1:3] == (0, 0)
+
+
 def test_the_scale_that_tags_show_raises_the_speed():
     train = Run().go(0, "T300").go(96, "T400").go(5)
     assert train.locator.speed == near(10 * 1.0005)

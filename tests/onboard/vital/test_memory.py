@@ -44,7 +44,7 @@ def test_the_fingerprint_follows_what_gives_places_their_meaning():
 
 
 @pytest.mark.parametrize(
-    ("speed", "gain", "peak"), [(10, 0, 10.5), (10, -1, 10.5), (10, 0.4, 10.5 + 0.4 * 2.5), (-3, 0, 0.5)]
+    ("speed", "gain", "peak"), [(10, 0, 10.5), (10, -1, 10.5), (10, 0.4, 10.5 + 0.4 * 2.5), (-3, 0, 0.5), (0.5, 0, 1)]
 )
 def test_a_record_allows_for_two_more_seconds_of_running(speed, gain, peak):
     assert Memory(Located(speed=speed, acceleration=gain)).foremost(900) == near(stopping(peak, 2))
