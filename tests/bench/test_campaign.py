@@ -148,11 +148,13 @@ def test_a_train_counts_as_unsure_if_it_or_the_centre_gives_that_as_the_cause(re
     assert _unsure(reasons) & {"T1", "T2", "T3"} == unsure
 
 
+@pytest.mark.long
 def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop_s_exit(tmp_path):
     verdict = judge(draw_case(2337, None, tmp_path)[1])
     assert (verdict.ending, verdict.brakes) == ("stranded", {"odometry": 1})
 
 
+@pytest.mark.long
 def test_a_stranded_train_excuses_only_those_that_arrive_once_it_is_taken_off(tmp_path, monkeypatch):
     scenario = draw_case(2371, None, tmp_path)[1]
     assert judge(scenario).ending == "stranded"

@@ -270,6 +270,7 @@ def accepted_or_explained(path, content):
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.sampled(3)
 def test_a_hostile_value_anywhere_gives_nothing_but_an_input_error(folder, name):
     read, write = (yaml.safe_load, yaml.safe_dump) if name.endswith("yaml") else (tomllib.loads, tomli_w.dumps)
     raw = read((folder / name).read_text())

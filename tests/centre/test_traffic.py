@@ -25,6 +25,7 @@ def test_two_trains_meet_on_the_erftbahn():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 6, 9, 12, 19, 22, 25])
+@pytest.mark.long
 def test_generated_traffic_arrives_or_the_centre_says_at_once_that_it_cannot(tmp_path, seed):
     line, trains = generated(seed)
     traffic = run(tmp_path, line, *trains)

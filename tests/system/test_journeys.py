@@ -27,6 +27,7 @@ def stops(result):
 
 
 @needs_shared
+@pytest.mark.long
 def test_the_erftbahn_scenario():
     result = run_scenario(SHARED / "scenarios/erftbahn.toml")
     assert_uneventful(result)
@@ -36,6 +37,7 @@ def test_the_erftbahn_scenario():
 
 @needs_shared
 @pytest.mark.parametrize(("driver", "order"), [("reckless", 1), ("careful", -1), ("reckless", -1)])
+@pytest.mark.long
 @pytest.mark.long
 def test_the_erftbahn_through_the_other_loops(tmp_path, driver, order):
     start, *calls = ERFT[::order]
