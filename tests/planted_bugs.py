@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from msgspec import structs
+
 from centre.logic.geometry import Occupancy
 from onboard.vital.areas import Areas
 from onboard.vital.authority import Authority
@@ -44,7 +46,7 @@ def objects_are_released_from_the_foremost_end_of_the_interval(patch):
 
 def targets_are_judged_from_the_rearmost_end_of_the_interval(patch):
     def judge(real, supervisor, motion, *rest):
-        return real(supervisor, replace(motion, foremost=motion.rearmost), *rest)
+        return real(supervisor, structs.replace(motion, foremost=motion.rearmost), *rest)
 
     _wrap(patch, Supervisor, "judge", judge)
     patch.setattr(Authority, "_check_creep", lambda *_: None)
@@ -52,7 +54,9 @@ def targets_are_judged_from_the_rearmost_end_of_the_interval(patch):
 
 def a_higher_limit_does_not_wait_for_the_rear(patch):
     def judge(real, supervisor, motion, *rest):
-        return real(supervisor, replace(motion, rearmost=motion.foremost + supervisor._route.stock.length), *rest)
+        return real(
+            supervisor, structs.replace(motion, rearmost=motion.foremost + supervisor._route.stock.length), *rest
+        )
 
     _wrap(patch, Supervisor, "judge", judge)
 
