@@ -124,7 +124,7 @@ class Train:
         dynamics, before = self.dynamics, self.dynamics.speed
         demand = self.demand
         dynamics.emergency.advance(interval, not self.permitted)
-        dynamics.service.advance(interval, demand is None or demand.service_brake, self.lever)
+        dynamics.service.advance(interval, self.service_demanded, self.lever)
         cut = not self.permitted or demand is None or demand.traction_cut
         pull = -self.heading if self.setting_back else self.heading
         if self.imposed is None:
