@@ -1,8 +1,9 @@
 """A train's radio. Each frame that it hands on goes to both channels and into the recording, so a flood stops here."""
 
+import socket
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from hw.radio import Radio
 from hw.udp_radio import Arrival
@@ -12,7 +13,6 @@ _MOST_FRAMES, _MOST_BYTES = 400, 60_000  # for one cycle, whose inputs travel in
 _AT_A_TIME = 32  # from each network
 _CYCLE_TIME = 0.002  # how long a cycle goes on sifting before it starts without the rest
 _FLOOD = 8  # datagrams dropped at one go
-_FLOOD_HOLD = 1.0
 _SLICE = 0.004  # the kernel's usual buffer holds 5 ms of the largest frames at 5,000 a second
 
 
@@ -21,7 +21,6 @@ class ScreenedRadio:
         self._radio, self._screen = radio, screen
         self._unsifted: deque[Arrival] = deque()  # refilled only when it is empty
         self._admitted: deque[Arrival] = deque(maxlen=_MOST_FRAMES)
-        self._flooded_until = 0.0
 
     @property
     def fault(self) -> str | None:
@@ -35,12 +34,17 @@ class ScreenedRadio:
             frames.append(self._admitted.popleft())
         return frames
 
-    def rest(self, until: float, wait: Callable[[float], None]) -> None:
-        """`wait` until the next cycle. In a flood, keep the kernel's buffer from filling meanwhile."""
-        while (now := time.monotonic()) < self._flooded_until and now + _SLICE < until:
-            self._sift(min(until, now + _SLICE))
-            wait(min(until, now + _SLICE))  # even with no time left, it notices a channel's death
-        wait(until)
+    def rest(self, until: float, wait: Callable[[float, Sequence[socket.socket]], bool]) -> None:
+        """Sift what comes before the next cycle, which spares the cycle and keeps the kernel's buffer from filling.
+
+        `wait` returns at a time, or sooner and with True if one of the sockets can be read.
+        """
+        while self._unsifted or wait(until, self._radio.sockets):
+            pause = min(until, time.monotonic() + _SLICE)
+            self._sift(pause)
+            wait(pause, ())  # so that a flood cannot wake us for each datagram
+            if time.monotonic() >= until:
+                return
 
     def send(self, address: str | None, data: bytes) -> None:
         self._radio.send(address, data)
@@ -60,7 +64,7 @@ class ScreenedRadio:
             at, source, data = arrival = self._unsifted.popleft()
             if self._screen.admits(data, source, at):
                 self._admitted.append(arrival)
-            elif (dropped := dropped + 1) >= _FLOOD:
-                self._flooded_until = time.monotonic() + _FLOOD_HOLD
+            else:
+                dropped += 1
             if time.monotonic() >= deadline and dropped >= _FLOOD:  # a stall alone must not hold back true frames
                 return

@@ -36,13 +36,14 @@ def serve(
     """Run cycles until something fails, and say what; or until told to stand down."""
     other = NAMES[name == NAMES[0]]
     decode = msgspec.msgpack.Decoder(Inputs).decode
+    from_io, from_partner = wire.Inbox(io, [partner]), wire.Inbox(partner, [io])
     # One deadline for every wait. It falls before the vehicle's watchdog, so a permit never resumes after a lapse.
     deadline = math.inf
     try:
         wire.send(io, _encode(wire.Report(checkpoint=extras.checkpoint(math.inf))))
         checkpoint = None
         while True:
-            if (data := wire.receive(io, [partner], deadline)) is None:
+            if (data := from_io.receive(deadline)) is None:
                 return "the input/output process is late"
             if data == wire.STAND_DOWN:
                 return None
@@ -50,7 +51,7 @@ def serve(
             deadline = min(deadline, inputs.now + CYCLE + LATE)
             outputs, digest = channel.step(inputs)
             wire.send(partner, digest)
-            if (theirs := wire.receive(partner, [io], deadline)) is None:
+            if (theirs := from_partner.receive(deadline)) is None:
                 return f"channel {other} is late"
             if theirs != digest:
                 return DISAGREEMENT.text
@@ -84,7 +85,7 @@ def watch_parent(io: socket.socket) -> None:
 
 
 def _boot(name: str, config: OnboardConfig, io: socket.socket) -> tuple[Channel, Extras]:
-    boot = msgspec.msgpack.decode(wire.receive(io, [], math.inf) or b"", type=wire.Boot)
+    boot = msgspec.msgpack.decode(wire.Inbox(io).receive(math.inf) or b"", type=wire.Boot)
     plan = replanned(config, boot.entered).plan
     core = Core(plan, boot.seed, boot.record, boot.resume)
     channel, extras = Channel(core), Extras(core, plan, name == wire.CHECKPOINTER)
@@ -112,7 +113,7 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
             permit.withdraw()
             wire.send(io, _encode(wire.Report(failure=failure)))
         # Stay until we are let go, or the partner would take our exit for the cause.
-        wire.receive(None, [io], time.monotonic() + 2 * LATE)
+        wire.wait([io], time.monotonic() + 2 * LATE)
 
 
 if __name__ == "__main__":

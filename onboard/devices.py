@@ -96,7 +96,10 @@ class Devices:
         return self._wish.hold if self._wish else None
 
     def faults(self) -> tuple[str, ...]:
-        parts = (("tag reader", self.reader.fault), ("vehicle", self.vehicle.fault))
+        reader, vehicle = self.reader.fault, self.vehicle.fault
+        if not reader and not vehicle:
+            return ()
+        parts = (("tag reader", reader), ("vehicle", vehicle))
         return tuple(text if text.startswith(part) else f"{part}: {text}" for part, text in parts if text)
 
     def read(self) -> VehicleReading | None:

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +51,8 @@ class Pair:
             command = [sys.executable, "-P", "-m", "onboard.channel_process", name, str(config), *map(str, numbers)]
             with theirs, partner:
                 self.processes[name] = subprocess.Popen(command, pass_fds=numbers, stdin=subprocess.DEVNULL)
+        self._watched = list(self._ends.values())
+        self._inboxes = {name: wire.Inbox(end, self._watched) for name, end in self._ends.items()}
 
     def boot(self, boot: wire.Boot) -> wire.Extra | None:
         """Returns the first checkpoint."""
@@ -74,7 +77,7 @@ class Pair:
 
     def view(self, inputs: Inputs) -> CabView | None:
         """Of the cycle just agreed. It is one channel's alone, so for showing and never for safety."""
-        extra = self._answer(self._ends[wire.VIEWER], inputs.now + LATE).view
+        extra = self._answer(wire.VIEWER, inputs.now + LATE).view
         assert extra is not None
         try:
             view = None if extra.trouble else _decode_view(extra.data)
@@ -88,9 +91,10 @@ class Pair:
         """Both channels withdraw their permits, and wait without a deadline for the next `boot`."""
         self._exchange(wire.STAND_DOWN, time.monotonic() + LATE)
 
-    def rest(self, until: float) -> None:
+    def rest(self, until: float, others: Sequence[socket.socket] = ()) -> bool:
+        """True if it ends early, because one of the `others` can be read."""
         try:
-            wire.receive(None, list(self._ends.values()), until)
+            return wire.wait(self._watched, until, others)
         except wire.Gone as gone:
             raise self._died(gone) from None
 
@@ -111,11 +115,11 @@ class Pair:
                 wire.send(end, data)
         except wire.Gone as gone:
             raise self._died(gone) from None
-        return [self._answer(end, deadline) for end in self._ends.values()]
+        return [self._answer(name, deadline) for name in NAMES]
 
-    def _answer(self, end: socket.socket, deadline: float) -> wire.Report:
+    def _answer(self, name: str, deadline: float) -> wire.Report:
         try:
-            answer = wire.receive(end, list(self._ends.values()), deadline)
+            answer = self._inboxes[name].receive(deadline)
         except wire.Gone as gone:
             raise self._died(gone) from None
         if answer is None:
@@ -143,7 +147,7 @@ class Pair:
 
 def _failure_of(end: socket.socket, deadline: float) -> str | None:
     with contextlib.suppress(wire.Gone):
-        while answer := wire.receive(end, [], deadline):
+        while answer := wire.Inbox(end).receive(deadline):
             if failure := _decode_report(answer).failure:
                 return failure
     return None

@@ -4,6 +4,7 @@ import math
 import select
 import socket
 import time
+from collections.abc import Container, Sequence
 
 from msgspec import Struct
 
@@ -11,6 +12,7 @@ from onboard.dmi.messages import TrainData
 from onboard.vital.memory import Record
 
 _buffer = memoryview(bytearray(2**17))  # for the largest message; allocating that much each time takes system calls
+_AT_ONCE = int(socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
 WANT_CHECKPOINT = 1  # a cycle's message is one byte of flags, then the inputs
 STAND_DOWN = b"\x80"  # in place of a cycle: withdraw the permit, and wait for another Boot
 VIEWER, CHECKPOINTER = "A", "B"  # to share the load
@@ -53,28 +55,53 @@ def pair() -> tuple[socket.socket, socket.socket]:
 
 def send(end: socket.socket, data: bytes) -> None:
     try:
-        end.send(data, socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+        end.send(data, _AT_ONCE)
     except OSError:
         raise Gone(end) from None
 
 
-def receive(source: socket.socket | None, watched: list[socket.socket], deadline: float) -> bytes | None:
-    """The next message, or None at the deadline. The death of a `watched` process ends the wait at once."""
+class Inbox:
+    """One socket's messages. The death of a `watched` process ends a wait at once."""
+
+    def __init__(self, source: socket.socket, watched: Sequence[socket.socket] = ()) -> None:
+        self._source, self._number, self._watched = source, source.fileno(), watched
+        self._poll = _poll([source], watched)
+
+    def receive(self, deadline: float) -> bytes | None:
+        """The next message, or None at the deadline."""
+        ready = dict(self._poll.poll(_milliseconds_to(deadline)))
+        if self._number not in ready:
+            _check(self._watched, ready)
+            return None
+        if not (data := _read(self._source)):
+            raise Gone(self._source)
+        return data
+
+
+def wait(watched: Sequence[socket.socket], deadline: float, others: Sequence[socket.socket] = ()) -> bool:
+    """Until the deadline or a `watched` process's death; or until one of the `others` can be read, and then True."""
+    ready = dict(_poll(others, watched).poll(_milliseconds_to(deadline)))
+    _check(watched, ready)
+    return bool(ready)
+
+
+def _poll(readable: Sequence[socket.socket], watched: Sequence[socket.socket]) -> "select.poll":
     poll = select.poll()
     for end in watched:
         poll.register(end, 0)  # a hang-up is reported whatever the mask
-    if source is not None:
-        poll.register(source, select.POLLIN)
-    wait = None if deadline == math.inf else max(0.0, deadline - time.monotonic()) * 1000
-    ready = dict(poll.poll(wait))
-    if source is not None and source.fileno() in ready:
-        if not (data := _read(source)):
-            raise Gone(source)
-        return data
+    for end in readable:
+        poll.register(end, select.POLLIN)
+    return poll
+
+
+def _milliseconds_to(deadline: float) -> float | None:
+    return None if deadline == math.inf else max(0.0, deadline - time.monotonic()) * 1000
+
+
+def _check(watched: Sequence[socket.socket], ready: Container[int]) -> None:
     for end in watched:
         if end.fileno() in ready:
             raise Gone(end)
-    return None
 
 
 def _read(source: socket.socket) -> bytes:

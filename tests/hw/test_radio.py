@@ -2,6 +2,7 @@
 
 import errno
 import os
+import select
 import socket
 import time
 from contextlib import closing
@@ -90,11 +91,12 @@ def test_true_frames_get_through_a_flood_that_would_overfill_the_socket(rig, por
     with closing(socket.socket(type=socket.SOCK_DGRAM)) as stranger:
         stranger.bind(("127.78.0.3", 0))
 
-        def flood(_):
+        def flood(until, sockets):
             for frame in sent[-12:]:
                 for port in ports:
                     stranger.sendto(frame, (ONE, port))
                     stranger.sendto(frame[:28] + bytes(4000), (ONE, port))
+            return bool(sockets and select.select(sockets, [], [], max(0.0, until - time.monotonic()))[0])
 
         def cycle():
             for at, source, data in own.receive():

@@ -13,7 +13,7 @@ io = socket.socket(fileno=int(sys.argv[1]))
 try:
     watch_parent(io)
     print("watching", flush=True)
-    wire.receive(io, [], math.inf)
+    wire.Inbox(io).receive(math.inf)
 except wire.Gone as gone:
     print("gone", gone.end is io)
 """

@@ -62,3 +62,16 @@ def test_a_channel_that_gave_its_reason_and_left_has_not_died(played, gone, othe
     with pytest.raises(PairFailure) as raised:
         STEPS[step](pair)
     assert str(raised.value) == (last_words or f"channel {gone} has died")
+
+
+def test_a_rest_ends_when_the_radio_can_be_read_and_not_for_a_report_left_unread(played):
+    pair, ends = played
+    radio, air = wire.pair()
+    with radio, air:
+        fail(ends["A"], LATE)
+        assert not pair.rest(time.monotonic(), [radio])
+        air.send(b"frame")
+        assert pair.rest(time.monotonic() + 30, [radio])
+        ends["B"].close()
+        with pytest.raises(PairFailure, match=LATE):
+            pair.rest(time.monotonic() + 30, [radio])
