@@ -17,7 +17,7 @@ from railway.units import KMH
 from tests.kit import at, fault
 from tests.recorder_kit import Recorded, contents, rewrite, run_replay
 
-pytestmark = pytest.mark.verifies("ON-16")
+pytestmark = [pytest.mark.verifies("ON-16"), pytest.mark.sampled(2)]
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from tests.centre_kit import PASSWORD, USER, ScriptedCentre, write_centre
 from tests.layout_kit import SHAPES, Sketch, long_line
 from tests.panel_kit import object_view, open_panel, pixel, press, restriction_view, train_view, write_quarry
 
+pytestmark = pytest.mark.sampled(2)
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
 

@@ -13,6 +13,7 @@ from tests.browser_kit import browser, page  # noqa: F401
 from tests.centre_kit import PASSWORD, USER, ScriptedCentre, until
 from tests.panel_kit import drag, open_panel, pixel, press, restriction_view, train_view, write_quarry
 
+pytestmark = pytest.mark.sampled(2)
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
 

@@ -23,6 +23,7 @@ def changed(draw, examples):
 
 
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.sampled(2)
 def test_a_decoder_keeps_its_promise(name):
     check, examples = TARGETS[name].check, TARGETS[name].examples()
     for data in [b"", *examples, *(path.read_bytes() for path in sorted(FOUND.glob(f"{name}/*")))]:

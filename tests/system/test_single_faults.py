@@ -22,7 +22,7 @@ FAULTS = [
     ("place", "driver"), [(350, "careful"), (800, "reckless"), (990, "careful"), (1420, "reckless")]
 )
 @pytest.mark.parametrize("strike", FAULTS, ids=lambda f: "-".join(map(str, f.values())))
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(9)
 def test_no_violation_and_the_journey_ends_once_the_fault_has(rig, strike, place, driver):
     run = rig(strike | {"when": at(place)}, driver=driver, acknowledge_after=2).finish()
     assert run.events("fault", state="begin")
