@@ -22,6 +22,7 @@ _SLICE = 0.02
 _SHORTEST_GAP = 0.002  # between frames; otherwise it is 3.5 characters
 _BITS = 11  # of a character, at most
 _REFUSAL = 5  # bytes
+_READS = range(1, 5)  # function codes
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _FRAMER = FramerRTU(DECODER)
 _NO_BOARD = "check the board's power, the A and B wires, `baud`, `parity` and `unit`"
@@ -110,19 +111,19 @@ class ModbusRtu(ModbusMaster):
         # Encoded once: pymodbus pads a request's bits in place, and a second encoding would write more coils.
         size = 3 + request.get_response_pdu_size()
         sent = _FRAMER.buildFrame(request)
-        for _ in range(_TRIES - 1):
+        for tried in range(_TRIES - 1):
             try:
-                return self._try(request, sent, size)
+                return self._try(request, sent, size, tried)
             except BadReply:
                 if self._give_up():
                     raise
-        return self._try(request, sent, size)
+        return self._try(request, sent, size, _TRIES - 1)
 
-    def _try(self, request: ModbusPDU, sent: bytes, size: int) -> bytes:
+    def _try(self, request: ModbusPDU, sent: bytes, size: int, tried: int) -> bytes:
         try:
             with self._line.use(self._settings) as port:
                 port.reset_input_buffer()
-                port.write(sent)
+                _write(port, sent)
                 deadline = time.monotonic() + _TIMEOUT + (len(sent) + size) * self._character
                 if self._settings.echo and self._receive(port, len(sent), deadline) != sent:
                     self._receive(port, size, deadline)
@@ -131,6 +132,9 @@ class ModbusRtu(ModbusMaster):
                 if len(reply) >= _REFUSAL and _is_whole(reply) and (reply != sent or is_acknowledged_by_copy(request)):
                     if (reply[0], reply[1] & 0x7F) != (request.dev_id, request.function_code):
                         raise BadReply("its reply does not fit the request")
+                    if tried and request.function_code in _READS:
+                        # This may answer an earlier try. A second reply has no address, and would pass for the next's.
+                        self._receive(port, tried * size, time.monotonic() + tried * (_QUIET + size * self._character))
                     return reply[1:-2]
                 if reply:  # let the rest pass, or the next request would collide with it
                     reply += self._receive(port, 256, min(deadline, time.monotonic() + _QUIET))
@@ -166,6 +170,14 @@ class ModbusRtu(ModbusMaster):
         return BadReply(
             "its reply is damaged", "check `baud`, `parity`, the termination, and that no two boards have one unit"
         )
+
+
+def _write(port: serial.Serial, data: bytes) -> None:
+    try:
+        port.write(data)
+    except serial.SerialTimeoutException:  # pyserial also says so if we were stalled after all had been written
+        if port.out_waiting:
+            raise
 
 
 def _is_whole(frame: bytes) -> bool:

@@ -1,5 +1,6 @@
 import asyncio
 import inspect
+import itertools
 import subprocess
 import sys
 import time
@@ -37,8 +38,9 @@ class Rig:
         return self.children[-1]
 
     def run(self, seconds, each=lambda: None):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, each)
+        """`each` is called at least once, even if a stall uses up the time."""
+        end, turns = time.monotonic() + seconds, itertools.count()
+        self.until(lambda: next(turns) > 0 and time.monotonic() > end, each)
 
     def until(self, condition, each=lambda: None):
         end = time.monotonic() + DEADLINE

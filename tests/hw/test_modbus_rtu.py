@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import serial
 
+from bench.devices.modbus_bus import with_crc
 from bench.devices.relay_board import EmulatedRelayBoard
 from bench.devices.serial_line import SerialLine
 from hw import modbus_relays, modbus_rtu
@@ -47,6 +48,41 @@ def test_terminal_0_is_the_first_register_on_a_pyserial_url(monkeypatch):
                 peer.sendall(request)
             done.result()
         master.close()
+
+
+def test_a_stall_after_a_request_was_written_is_no_fault_of_the_port(rig, monkeypatch):
+    device, write = rig.device(EmulatedRelayBoard.serial, 8, 8), serial.Serial.write
+
+    def stalled(port, data):
+        write(port, data)
+        raise serial.SerialTimeoutException("Write timeout")
+
+    monkeypatch.setattr(serial.Serial, "write", stalled)
+    board = drive(rig, device.path)
+    rig.until(lambda: board.read() and board.fault is None)
+    monkeypatch.setattr(serial.Serial, "out_waiting", 4096)
+    fails(rig, board, "Write timeout")
+
+
+@pytest.mark.parametrize("tries", [2, 3])
+def test_the_reply_to_a_repeated_read_is_not_taken_for_the_next_register_s(rig, monkeypatch, tries):
+    """A serial gateway holds the first tries back, and then answers each."""
+    monkeypatch.setattr(modbus_rtu, "_QUIET", 0.5)  # for a noisy machine
+    device, heard = EmulatedRelayBoard(8, 0, "r421a08"), []
+    device.coils = {0}
+
+    def receive(request):
+        heard.append(with_crc(request[:1] + device.answer(request[1:-2])))
+        replies = heard if len(heard) == tries else heard[-1:] * (len(heard) > tries)
+        for place, reply in enumerate(replies):
+            rig.loop.call_later(0.05 * (place if len(heard) == tries else 2), line.write, reply)
+
+    line = rig.device(SerialLine, receive)
+    master = rig.driver(modbus_rtu.ModbusRtu(ModbusRtuSettings(port=line.path), lambda: False))
+    with ThreadPoolExecutor() as pool:
+        read = pool.submit(lambda: [master.read_register(number) for number in (1, 2, 3)])
+        rig.until(read.done)
+    assert read.result() == [1, 0, 0]
 
 
 def test_the_emulation_obeys_the_example_frame_and_no_damaged_one(rig):
