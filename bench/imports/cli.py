@@ -11,7 +11,7 @@ import click
 from bench.imports.draft import Draft, Notes, Options
 from bench.imports.finishing import write_line
 from bench.imports.formats import recognise
-from bench.imports.writing import check_output, write_whole
+from bench.imports.writing import check_output, keeping_old, write_whole
 from hw.board import exit_on_bad_input
 from railway.files import InputError
 from railway.line import Line
@@ -74,12 +74,13 @@ def _import(file: Path, out: Path, options: Options) -> Iterator[str]:
     found = recognise(file)
     check_output(out, [file, *file.glob("*.txt")] if file.is_dir() else [file])
     draft = found.read(file, options)
-    line = write_line(draft, file, out)
+    with keeping_old(out) as replaced:
+        line = write_line(draft, file, out)
     yield f"{file}: {found.title}"
     yield from draft.attribution
     yield from remarks("Assumed", draft.assumed)
     yield from remarks("Left out", draft.left_out)
-    yield from ("", *_summary(draft, line, out), *_next_steps(out))
+    yield from ("", *replaced, *_summary(draft, line, out), *_next_steps(out))
 
 
 def _next_steps(out: Path) -> Iterator[str]:

@@ -1,10 +1,13 @@
 """Writing a file whole or not at all."""
 
 import contextlib
+import filecmp
+import itertools
 import os
 import secrets
+import shutil
 import stat
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from railway.files import InputError
@@ -51,3 +54,34 @@ def write_whole(path: Path, content: str | bytes, check: Callable[[Path], object
     finally:
         with contextlib.suppress(OSError):
             staged.unlink()
+
+
+@contextlib.contextmanager
+def keeping_old(*paths: Path) -> Iterator[list[str]]:
+    """Each of these files that the block changes leaves a copy. Afterwards, the list has a sentence for each."""
+    said: list[str] = []
+    with contextlib.ExitStack() as stack:
+        for path in paths:
+            if os.path.isfile(path) and os.path.getsize(path):
+                stack.callback(_keep_if_changed, path, _copy(path), said)
+        yield said
+
+
+def _copy(path: Path) -> Path:
+    names = (path.with_name(f"{path.name[:60]}.{number}.bak") for number in itertools.count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    try:
+        shutil.copy2(path, copy)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            copy.unlink()
+        raise InputError(f"{path}: cannot write a copy of it before it is replaced: {error.strerror}") from None
+    return copy
+
+
+def _keep_if_changed(path: Path, copy: Path, said: list[str]) -> None:
+    with contextlib.suppress(OSError):
+        if filecmp.cmp(path, copy, shallow=False):
+            copy.unlink()
+            return
+    said.insert(0, f"{path}: replaced; the old file is kept as {copy.name}")

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from bench.imports.cli import remarks
-from bench.imports.writing import write_whole
+from bench.imports.writing import keeping_old, write_whole
 from hw.board import exit_on_bad_input
 from railway.cells import as_time
 from railway.files import InputError
@@ -83,10 +83,12 @@ def _template(out: Path, line: Path | None, stock: Path | None) -> Iterator[str]
 def _make(source: Path, out: Path, date: datetime | None, options: dict[str, Any]) -> Iterator[str]:
     from bench.timetables.making import LINE, SCENARIO, TIMETABLE, Request, make
 
-    schedule, line = make(Request(source, out, day=date.date() if date else None, **options))
+    request = Request(source, out, day=date.date() if date else None, **options)
+    with keeping_old(*(out / name for name in request.files)) as replaced:
+        schedule, line = make(request)
     yield f"{source}: {schedule.about}"
     yield from schedule.attribution
-    yield from (*remarks("Assumed", schedule.assumed), *remarks("Left out", schedule.left_out), "")
+    yield from (*remarks("Assumed", schedule.assumed), *remarks("Left out", schedule.left_out), "", *replaced)
     if not options["line"]:
         stations = len({stop.station for stop in line.stops.values()})
         yield f"{out / LINE}: {line.name}; stations: {stations}, switches: {len(line.switches)}"

@@ -167,6 +167,18 @@ def test_an_option_of_another_format_is_refused(tmp_path):
     assert "--date does not apply" in refused(plain().write(tmp_path / "map.osm"), "--date", "2026-01-01")
 
 
+def test_a_line_file_that_was_edited_is_kept_when_it_is_imported_again(tmp_path):
+    source, out = plain().write(tmp_path / "map.osm", "xml"), tmp_path / "out/line.toml"
+    for _ in range(2):
+        assert "replaced" not in command(source, "-o", out).output
+    fresh = out.read_text()
+    for number in (1, 2):
+        out.write_text(f"{fresh}# edit {number}")
+        assert f"kept as line.toml.{number}.bak" in command(source, "-o", out).output
+    kept = {path.name: path.read_text().removeprefix(fresh) for path in out.parent.iterdir()}
+    assert kept == {"line.toml": "", "line.toml.1.bak": "# edit 1", "line.toml.2.bak": "# edit 2"}
+
+
 def test_a_write_that_fails_its_check_changes_nothing(tmp_path):
     def check(staged):
         raise InputError(f"{staged}: {staged.read_text()}")

@@ -134,6 +134,15 @@ def test_a_window_of_time_keeps_the_whole_days_line(tmp_path):
     assert "the first leaves at 06:00:00" in refused(source, "--from-time", "7:00")
 
 
+def test_the_files_that_a_second_run_changes_are_kept(tmp_path):
+    source, out = table(tmp_path, FORMS["two blocks"]), tmp_path / "out"
+    made(source)
+    before = (out / "scenario.toml").read_text()
+    assert "kept as scenario.toml.1.bak" in made(source, "--from-time", "6:01")[0]
+    assert sorted(path.name for path in out.glob("*.bak")) == ["scenario.toml.1.bak", "timetable.toml.1.bak"]
+    assert (out / "scenario.toml.1.bak").read_text() == before
+
+
 def test_platforms_are_kept_on_a_line_that_has_them(tmp_path):
     made(table(tmp_path, FORMS["two blocks"]))
     source = table(tmp_path, "train,stop,time,platform\n1,Alder/2,6:00,\n1,Birch,6:05,2\n1,Cedar,6:10,7")
