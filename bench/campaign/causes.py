@@ -11,7 +11,6 @@ from railway.events import Event
 _RADIO = ("radio_silence", "radio_loss", "radio_stall", "radio_replay", "radio_corrupt")
 _CHANNEL = ("channel_crash", "channel_freeze", "channel_diverge")
 _RESTARTING = ("restart", *_CHANNEL)
-WIDENING = ("tacho_error", "tag_missing", *_RESTARTING)  # these leave a train unsure of its place
 
 
 class _Rule(NamedTuple):
@@ -65,6 +64,13 @@ def has_cause(brake: Event, struck: Sequence[Period], events: Sequence[Event]) -
         and (fault.kind in rule.anywhere or (fault.kind in rule.own and fault.target == brake["train"]))
     ]
     return len(suspects) > 1 or not all(map(_must_be_borne, suspects))
+
+
+def may_strand(fault: Fault) -> bool:
+    """Whether this fault may leave a train too unsure of its place to go on."""
+    if fault.kind == "tag_missing":
+        return fault.count != 1  # a start is confirmed by the first tag or the second
+    return fault.kind in _RESTARTING or (fault.kind == "tacho_error" and not _must_be_borne(fault))
 
 
 def _orders_stop(event: Event) -> bool:

@@ -16,7 +16,7 @@ from bench.campaign.verdict import Verdict, judge
 class Run(NamedTuple):
     seed: int
     verdict: Verdict
-    case: Case | None  # if it failed
+    case: Case | None  # if it failed, or left a train stranded
 
 
 def run_seeds(line: Path | None, seeds: Iterable[int], jobs: int = 1, shrinking: bool = True) -> Iterator[Run]:
@@ -37,4 +37,4 @@ def _run(line: Path | None, shrinking: bool, seed: int) -> Run:
         verdict = judge(scenario)
         if verdict.failure and shrinking:
             case, verdict.failure = shrink(case, verdict.failure, Path(scratch))
-    return Run(seed, verdict, case if verdict.failure else None)
+    return Run(seed, verdict, case if verdict.ending in ("failed", "stranded") else None)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from bench.campaign.causes import WIDENING, Period, has_cause, periods
+from bench.campaign.causes import Period, has_cause, may_strand, periods
 from bench.campaign.lines import Tables
 from bench.outcomes import Outcome
 from bench.results import Log, RunResult
@@ -19,6 +19,7 @@ from railway.signals import CYCLE
 Ending: TypeAlias = Literal["arrived", "impossible", "stranded", "failed"]
 
 _OUTSET = 5.0  # by then the centre has heard every train
+_IMPOSSIBLE = ": its journey cannot be completed:"
 _UNSURE = ("new journey", "no tag has confirmed")
 _CENTRES_ADVICE, _PROVEN = "; the place of ", "no order of moves"
 
@@ -100,20 +101,23 @@ def _needless(result: RunResult, struck: Sequence[Period]) -> Failure | None:
 
 
 def _ending(scenario: Scenario, simulation: Simulation, result: RunResult) -> tuple[Ending, RunResult]:
-    """That the others wait only for a stranded train is put to the test: it is taken off, and they must arrive."""
+    """That the others wait only for trains with an excuse is put to the test: those go, and the rest must arrive."""
     if result.finished:
         return "arrived", result
-    refusals = (event for event in result.events if float(event["t"]) <= _OUTSET and event["event"] == "alarm")
-    if any("cannot be completed" in str(event["text"]) for event in refusals):
-        return "impossible", result
+    hindered = _hindered(result) & _waiting(result).keys()
     while not (result.finished or result.interrupted):
-        struck = periods(scenario, result.events)
-        widened = {period.fault.target for period in struck if period.fault.kind in WIDENING}
+        widened = {period.fault.target for period in periods(scenario, result.events) if may_strand(period.fault)}
         reasons = {name: outcome.why or "" for name, outcome in _waiting(result).items()}
-        if not (unsure := _unsure(reasons) & widened & simulation.trains.keys()):
+        if not (excused := (hindered | (_unsure(reasons) & widened)) & simulation.trains.keys()):
             return "failed", result
-        result = simulation.run_on_without(sorted(unsure))
-    return "stranded", result
+        result = simulation.run_on_without(sorted(excused))
+    return "impossible" if hindered else "stranded", result
+
+
+def _hindered(result: RunResult) -> set[str]:
+    """The trains whose journeys the centre proves impossible at the outset."""
+    texts = (str(event["text"]) for event in result.select("alarm") if float(event["t"]) <= _OUTSET)
+    return {text.partition(_IMPOSSIBLE)[0] for text in texts if _IMPOSSIBLE in text}
 
 
 def _waiting(result: RunResult) -> dict[str, Outcome]:

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from types import SimpleNamespace
 from typing import get_args
 
 import pytest
@@ -10,12 +11,14 @@ from click.testing import CliRunner
 
 from bench import run_scenario
 from bench.campaign.cases import Case, draw_case
-from bench.campaign.runs import run_seeds
+from bench.campaign.runs import Run, run_seeds
 from bench.campaign.shrink import shrink
-from bench.campaign.verdict import _unsure, judge
+from bench.campaign.verdict import Verdict, _hindered, _unsure, judge
 from bench.cli import main
 from bench.scenario import load_scenario
 from bench.world.script import AnyFaultKind
+from centre.logic.refusals import Refusal
+from centre.logic.routes import Routes
 from onboard.vital import contacts
 from onboard.vital.authority import Authority
 from onboard.vital.core import Core
@@ -67,6 +70,8 @@ def test_a_short_campaign_passes_and_its_ranges_add_up(tmp_path):
 def test_generated_lines(seed):
     (run,) = run_seeds(None, [seed], shrinking=False)
     assert run.verdict.failure is None
+    # The verdict takes the centre's word that journeys are impossible, so a false proof would show only here.
+    assert run.verdict.ending == ("impossible" if seed in (8, 11, 12) else "arrived")
     assert run.verdict.train_seconds > 0
 
 
@@ -101,6 +106,30 @@ def test_a_line_that_no_train_can_run_on_is_refused(tmp_path):
     assert "no train can run on this line" in result.output
 
 
+def test_a_file_that_is_no_line_is_named_for_what_it_is(tmp_path):
+    (tmp_path / "vale.osm").write_text("<osm/>")
+    for arguments, said in (
+        ([write_scenario(tmp_path)], "a campaign draws its own trains"),
+        ([tmp_path / "vale.osm"], "`branchline import` takes it"),
+        (["--out", tmp_path / "vale.osm"], "--out names a folder"),
+        (["--runs", "1,000"], "not a valid whole number"),
+    ):
+        result = campaign(*arguments)
+        assert (result.exit_code, said in result.output) == (2, True), result.output
+
+
+def test_earlier_totals_are_kept_and_ctrl_c_says_what_is_left(tmp_path, monkeypatch):
+    def interrupted(*_):
+        yield Run(5, Verdict("arrived"), None)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bench.campaign.cli.run_seeds", interrupted)
+    (tmp_path / "campaign.json").write_text("earlier")
+    result = campaign("--seed", 5, "--runs", 20, "--out", tmp_path)
+    assert (result.exit_code, (tmp_path / "campaign.json.1.bak").read_text()) == (130, "earlier")
+    assert all(text in result.output for text in ("1 run (seed 5)", "--seed 6 --runs 19", "campaign.json.1.bak"))
+
+
 def test_a_brake_needs_a_cause_and_a_short_gap_is_none(tmp_path, monkeypatch):
     def gap(lasts):
         return verdict_on(tmp_path, fault("radio_silence", lasts=lasts, when=at(250, "s0")))
@@ -121,6 +150,31 @@ def test_journeys_that_cannot_be_completed_are_no_deadlock(tmp_path):
     trains = train("T1", "H0", "H1", length=200), train("T2", "H1", "H0", length=200)
     verdict = judge(load_scenario(write(tmp_path, loops([150]), *trains)))
     assert (verdict.ending, verdict.failure) == ("impossible", None)
+
+
+def test_journeys_that_cannot_be_completed_excuse_no_other_train(tmp_path, monkeypatch):
+    trains = (
+        train("T1", "H0", "H1", length=200),
+        train("T2", "H1", "H0", length=200),
+        train("T3", "S1/1", "H2", length=40),
+    )
+    scenario = load_scenario(write(tmp_path, loops([150, 220]), *trains, duration=400))
+    assert judge(scenario).ending == "impossible"
+    promise = Routes._promise
+    monkeypatch.setattr(Routes, "_promise", lambda *a: Refusal("T1 goes first") if a[1].name == "T3" else promise(*a))
+    assert judge(scenario).failure[:3] == ("deadlock", "", "T3: T1 goes first")
+
+
+def test_a_search_that_gave_up_proves_no_journey_impossible():
+    said = {"T1": ": no order of moves gets it past T2", "T2": " in any order that was found, with T1 on the line"}
+    alarms = [{"t": 1, "text": f"{name}: its journey cannot be completed{text}"} for name, text in said.items()]
+    assert _hindered(SimpleNamespace(select=lambda _: alarms)) == {"T1"}
+
+
+@pytest.mark.parametrize("slight", [fault("tacho_error", factor=1.02, lasts=1), fault("tag_missing", count=1)])
+def test_a_slight_fault_does_not_excuse_a_train_that_ignores_its_tags(tmp_path, monkeypatch, slight):
+    monkeypatch.setattr(Locator, "_read_tag", lambda *_: None)
+    assert verdict_on(tmp_path, slight, line=line(), start="Alder", calls=["Cedar"]).failure.kind == "deadlock"
 
 
 def test_a_train_whose_first_tags_are_missed_is_stranded_but_not_one_that_ignores_them(tmp_path, monkeypatch):
@@ -150,8 +204,10 @@ def test_a_train_counts_as_unsure_if_it_or_the_centre_gives_that_as_the_cause(re
 
 @pytest.mark.long
 def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop_s_exit(tmp_path):
-    verdict = judge(draw_case(2337, None, tmp_path)[1])
-    assert (verdict.ending, verdict.brakes) == ("stranded", {"odometry": 1})
+    assert campaign("--seed", 2337, "--runs", 1, "--out", tmp_path).exit_code == 0
+    totals = json.loads((tmp_path / "campaign.json").read_text())
+    assert (totals["stranded"], totals["brakes"]) == ([2337], {"odometry": 1})
+    assert run_scenario(tmp_path / "stranded/seed-2337/scenario.toml", one_channel=True).deadlock
 
 
 @pytest.mark.long
