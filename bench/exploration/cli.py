@@ -86,7 +86,7 @@ def _as_object(outcome: Outcome, seconds: float) -> dict[str, object]:
 
 
 def _show(outcome: Outcome, seconds: float, console: Console) -> None:
-    console.print(f"{outcome.states:,} states ({outcome.node_states:,} of single nodes) in {seconds:,.1f} s of CPU")
+    console.print(f"{outcome.states:,} states in {seconds:,.1f} s of CPU")
     if outcome.violation:
         console.print("\nThe way to the violation, with deviations in brackets", style="bold")
         for number, line in enumerate(outcome.trace, 1):

@@ -164,7 +164,10 @@ def _segments(path: Path) -> list[Path]:
                 return [segment for _, segment in found]
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    raise InputError(f"{path}: no recording here; give a board's state folder, its recorder folder, or a .journal file")
+    raise InputError(
+        f"{path}: no recording here; give a board's state folder, its recorder folder, or a .journal file. "
+        "A simulated run keeps none, and `branchline run --live --out DIR` keeps each in DIR/recordings/ID"
+    )
 
 
 def _head(path: Path) -> Run | Flaw:

@@ -24,7 +24,7 @@ class Child:
         """Raises OSError or RuntimeError if the system has no room for a socket or a thread."""
         self.pid: int | None = None
         self.trouble = "its process has died"
-        pickled = pickle.dumps(plan)  # not in the thread: the cycle fills the line's caches, which it shares
+        pickled = pickle.dumps(plan)  # not in the thread, which must share nothing with the cycle
         self._end, theirs = wire.pair()
         self._ending = threading.Event()
         # Starting and reaping a process may wait for the disk, so a thread does both.
