@@ -55,6 +55,9 @@ class Terminals:
                 # The counter first: its count belongs to `now`, and every turn before its pulses is then queued.
                 for pin in sorted(self.low, key=lambda pin: pin != self._counter):
                     edges[pin] = self._pins.edges(pin)
+                    if pin == self._counter and edges[pin] and edges[pin][-1].at > now:
+                        # We were held up, and pulses dated too early would look like a jump in speed.
+                        now = min(edges[pin][-1].at, time.monotonic())
                     self._update(pin, edges[pin], not self._pins.is_high(pin), now)
             except Exception as error:
                 self._read_fault = failure(error)

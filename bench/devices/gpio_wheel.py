@@ -29,26 +29,27 @@ class Wheel:
         rate = self._rate(clock, pulses)
         if not 0 <= now - clock - self._offset <= _AHEAD:
             self._offset = now - clock
-        pin.count = pin.happened(now + _MARGIN)
-        falls = (pin.count + 1) // 2
+        kept = pin.happened(now + _MARGIN)  # the others stand until they are replaced, in case we stall meanwhile
+        falls = (kept + 1) // 2
         self._total += self._sign * (falls - self._falls)
         self._falls = falls
         behind = pulses - self._total
-        last = pin.time_of(pin.count - 1) if pin.count else 0.0
+        last = pin.time_of(kept - 1) if kept else 0.0
         start = max(time.monotonic(), last + 2 * _INSTANT)
         if self._sign * (rate or behind) < 0:
             self._sign = -self._sign
             self._direction.add([start - _INSTANT])
         due = self._sign * behind
         # The edges up to the fall that completes the pulses now due.
-        owed = 2 * (falls + due) - 1 - pin.count
+        owed = 2 * (falls + due) - 1 - kept
         skipped = max(0, owed - HISTORY // 2)
         if rate:
             half, reached = 0.5 / abs(rate), clock + self._offset
             edges = range(skipped, owed + min(int(_AHEAD / half), HISTORY // 4))
-            pin.add([max(start, reached + (n + 1 - owed) * half) for n in edges], skipped)
-        elif due:
-            pin.add([start] * (owed - skipped + pulses % 2), skipped)  # the wheel may stop with the pin at either level
+            times = [max(start, reached + (n + 1 - owed) * half) for n in edges]
+        else:  # the wheel may stop with the pin at either level
+            times = [start] * (owed - skipped + pulses % 2) if due else []
+        pin.add(times, skipped, kept)
 
     def _rate(self, clock: float, pulses: int) -> float:
         steps = self._steps

@@ -5,6 +5,7 @@ import time
 import pytest
 from msgspec.structs import replace
 
+from bench.devices.gpio_stand_ins.shared_pins import Pin
 from bench.devices.gpio_vehicle import EmulatedGpioVehicle
 from hw import gpio_vehicle
 from hw.gpio_permit import GpioPermit
@@ -186,3 +187,30 @@ def test_the_emulated_wheel_keeps_turning_while_the_bench_stalls(rig):
     for step in range(10, 30):
         unit.publish(replace(READY, clock=0.02 * step + 10, pulses=180))
     rig.until(lambda: vehicle.read().pulses == 180)
+
+
+def test_a_stall_in_the_midst_of_laying_pulses_out_does_not_stop_the_emulated_wheel(rig, monkeypatch):
+    unit, _ = build(rig)
+    pin, left = unit.header.pins[vehicle_settings("gpiod").tachometer], []
+    unit.publish(replace(READY, clock=0.1, pulses=50))
+    add, last = Pin.add, pin.count
+    monkeypatch.setattr(Pin, "add", lambda *given, **keys: (left.append(pin.count), add(*given, **keys)))
+    unit.publish(replace(READY, clock=0.12, pulses=60))
+    assert left[0] == last
+
+
+def test_pulses_that_come_while_a_reading_stalls_are_not_dated_before_their_time(rig, monkeypatch):
+    unit, vehicle = build(rig)
+    pins, counter = vehicle._terminals._pins, vehicle_settings("gpiod").tachometer
+    edges, pulsed = pins.edges, []
+
+    def stalled(pin):
+        if pin == counter:
+            time.sleep(0.02)
+            pulsed.append(time.monotonic())
+            unit.header.pins[pin].add(pulsed * 2)
+        return edges(pin)
+
+    monkeypatch.setattr(pins, "edges", stalled)
+    reading = vehicle.read()
+    assert (reading.pulses, reading.clock) == (1, pytest.approx(pulsed[0], abs=1e-6, rel=0))

@@ -47,9 +47,9 @@ class Pin(ctypes.Structure):
     def is_high(self) -> bool:
         return self.happened(time.monotonic()) % 2 == 0
 
-    def add(self, times: Sequence[float], skipped: int = 0) -> None:
-        """`skipped` edges come first, and are forgotten at once."""
-        count = self.count + skipped
+    def add(self, times: Sequence[float], skipped: int = 0, kept: int | None = None) -> None:
+        """They replace all but the first `kept` edges. `skipped` edges come first, and are forgotten at once."""
+        count = (self.count if kept is None else kept) + skipped
         for n, at in enumerate(times):
             self.times[(count + n) % HISTORY] = at
         self.count = count + len(times)
