@@ -51,6 +51,9 @@ def test_no_frame_leaves_once_the_channels_disagree(tmp_path, monkeypatch, odd, 
         differs = name == odd and len(cycles) == AGREED + 1  # and they would agree again in the next
         answers[name] = dissent(cycles[-1]) if differs else wire.Report(encode(cycles[-1]))
 
+    def inbox(name):
+        return SimpleNamespace(receive=lambda _: encode(answers.pop(name, NO_VIEW)))
+
     def rest(*_):
         cab.now += CYCLE
         life._board.stop = len(cycles) > 2 * AGREED
@@ -59,10 +62,10 @@ def test_no_frame_leaves_once_the_channels_disagree(tmp_path, monkeypatch, odd, 
         cab, booted = Cab(configure(tmp_path), stack, monkeypatch).boot(), set()
         monkeypatch.setattr(pair, "time", SimpleNamespace(monotonic=lambda: cab.now))
         monkeypatch.setattr(wire, "send", send)
-        monkeypatch.setattr(wire, "receive", lambda name, *_: encode(answers.pop(name, NO_VIEW)))
         monkeypatch.setattr("onboard.app.gc", MagicMock())
         both = pair.Pair.__new__(pair.Pair)
         both.fault, both.view_fault, both.processes, both._ends = None, None, {}, {name: name for name in NAMES}
+        both._inboxes = {name: inbox(name) for name in NAMES}
         life = cab.life
         life._board.configure_mock(pair=both, stop=False, wait_for=lambda job: job())
         life._boot, life._radio.rest, life._blind = wire.Boot(bytes(32), None, False), rest, False
