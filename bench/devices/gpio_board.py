@@ -27,5 +27,8 @@ class EmulatedGpioBoard:
         for pin in self._inputs:
             self.header.pins[pin].set(pin not in made)
 
+    def pulses(self, coil: int) -> int:
+        return self.header.pins[coil].count // 2
+
     def close(self) -> None:
         self.header.close()

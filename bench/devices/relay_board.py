@@ -61,6 +61,9 @@ class EmulatedRelayBoard:
         """Another board on this one's RS-485 line."""
         return type(self)(coils, inputs, board)._join(self.bus, unit)
 
+    def pulses(self, coil: int) -> int:
+        return self.rises[coil]
+
     def close(self) -> None:
         if self._wire is not None:
             self._wire.close()

@@ -23,12 +23,13 @@ class WaysideRig:
         self.environment = board.environment if isinstance(board, EmulatedGpioBoard) else {}
         self.supplied = False
         self._name, self._world = name, world
-        self._beat, self._beat_at = False, -math.inf
+        self._beat, self._beat_at = (False, 0), -math.inf
 
     def exchange(self, now: float) -> None:
         coils = self.board.coils
-        if (HEARTBEAT in coils) != self._beat:
-            self._beat, self._beat_at = not self._beat, now
+        # A bench that lags looks seldom, and a relay would not miss a whole pulse in between.
+        if (beat := (HEARTBEAT in coils, self.board.pulses(HEARTBEAT))) != self._beat:
+            self._beat, self._beat_at = beat, now
         self.supplied = now - self._beat_at < WATCHDOG_TIME
         self._world.set_coils(self._name, coils - {HEARTBEAT} if self.supplied else None)
         self.contacts.inputs = set(self._world.cabinets[self._name].contacts)
