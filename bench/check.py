@@ -14,7 +14,7 @@ import onboard.dmi.config
 import wayside.config
 from bench.centre_files import check_centre, check_users, is_centre_config, timetable_and_line
 from bench.imports.writing import check_output, write_whole
-from bench.other_files import other_kind
+from bench.other_files import read_own_toml
 from bench.provision.keys import read_store
 from bench.provision.profiles import PiModel, load_profile
 from bench.provision.site import load_site
@@ -65,7 +65,7 @@ def check_file(
         check_output(svg, [path])
     job = _Job(path, console, train, svg)
     foreign = path.suffix.lower() in (".yaml", ".yml")
-    document = read_yaml(path) if foreign else _read_toml(path)
+    document = read_yaml(path) if foreign else read_own_toml(path, "a file for `branchline check`")
     if note := encoding_note(document.encoding):
         console.print(printable(f"{path}: {note}"))
     keys = document.raw
@@ -86,15 +86,6 @@ def check_file(
         job.plainly([f"valid keys of {node}, for {', '.join(peers) or 'no peer'}"])
     else:
         job.line()
-
-
-def _read_toml(path: Path) -> Document:
-    try:
-        return read_toml(path)
-    except InputError:
-        if kind := other_kind(path):
-            raise InputError(f"{path}: not a file for `branchline check`, but {kind}") from None
-        raise
 
 
 def _lineless(document: Document) -> Iterator[str]:

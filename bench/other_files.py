@@ -1,4 +1,4 @@
-"""Naming a file that `branchline check` does not validate, and the command that takes it."""
+"""Naming a file that was given to the wrong command, and the command that takes it."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bench.imports import formats
 from hw.journal_format import MAGIC
-from railway.files import InputError
+from railway.files import Document, InputError, read_toml
 from railway.text import Source
 
 _HEAD = 65536
@@ -29,6 +29,16 @@ _JSON = (
     ({"threats"}, "the output of `branchline threats --json`; no command reads it"),
     ({"format", "time"}, "a controller's log of freed locks; `branchline-wayside` writes it, and no command reads it"),
 )
+
+
+def read_own_toml(path: Path, wanted: str) -> Document:
+    """If it is no TOML, the error says what it is instead of `wanted`."""
+    try:
+        return read_toml(path)
+    except InputError:
+        if kind := other_kind(path):
+            raise InputError(f"{path}: not {wanted}, but {kind}") from None
+        raise
 
 
 def other_kind(path: Path) -> str | None:

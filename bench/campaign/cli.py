@@ -14,10 +14,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from bench.campaign.runs import Run, run_seeds
 from bench.campaign.tally import Tally
 from bench.imports.writing import keeping_old, write_whole
-from bench.other_files import other_kind
+from bench.other_files import read_own_toml
 from bench.terminal import make_console
 from hw.board import exit_on_bad_input
-from railway.files import InputError, read_toml
+from railway.files import InputError
 from railway.line_file import load_line
 from railway.narration import printable
 
@@ -63,12 +63,7 @@ def campaign(line: Path | None, runs: int, seed: int, jobs: int | None, out: Pat
 
 
 def _check_line(path: Path) -> None:
-    try:
-        keys = read_toml(path).raw
-    except InputError:
-        if kind := other_kind(path):
-            raise InputError(f"{path}: not a line file, but {kind}") from None
-        raise
+    keys = read_own_toml(path, "a line file").raw
     if isinstance(named := keys.get("line"), str) and "track" not in keys:
         raise InputError(f"{path}: not a line file; a campaign draws its own trains, so give it {path.parent / named}")
     load_line(path)
