@@ -35,7 +35,8 @@ class _Port(Protocol):
 
     def fileno(self) -> int: ...
 
-    def receive(self) -> list[Frame]: ...
+    def receive(self, wanted: bool) -> list[Frame]:
+        """Frames that are not `wanted` may be left out."""
 
     def send(self, frame: Frame, late_is_safe: bool) -> bool: ...
 
@@ -123,7 +124,8 @@ class CanLink:
             with self._lock:
                 self._port, self._fault, self._emptied_at = port, None, time.monotonic()
             while self._port is port and not self._closing.is_set():
-                time.sleep(_LOOK)
+                # No sooner than needed: a frame that sticks is found at most this long after it was sent.
+                time.sleep(max(_LOOK, self._sent_at + _SENDING + _LOOK - time.monotonic()))
                 now = time.monotonic()
                 # A caller that sends tends the port, and one that wants the input collects it.
                 if now - self._sent_at >= _SENDING or now - self._emptied_at >= _UNWANTED:
@@ -145,7 +147,7 @@ class CanLink:
                 self._emptied_at = now
                 port.tend(now)
                 break
-            frames += port.receive()
+            frames += port.receive(self._deliver is not None)
         if frames and self._deliver is not None:
             self._deliver(since, now, frames)
 

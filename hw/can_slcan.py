@@ -6,10 +6,13 @@ on a full port, reads a byte at a time, and never recovers from a byte that is n
 
 import contextlib
 import fcntl
+import math
 import os
 import re
 import termios
 import time
+from binascii import unhexlify
+from functools import cached_property
 
 import can
 from can.interfaces.slcan import slcanBus
@@ -21,6 +24,7 @@ _LINE = re.compile(rb"t([0-7][0-9A-Fa-f]{2})([0-8])((?:[0-9A-Fa-f]{2}){0,10})\r"
 _LONGEST_LINE = 26
 _STUCK = 0.03  # a line takes 2 ms at 115200 baud
 _SETTLE = 0.02
+_NONE_WAITING = bytes(4)
 # An adapter that reboots when its port opens misses the set-up; it is ready after two seconds.
 _SET_UP_AGAIN = 2.5
 
@@ -28,10 +32,14 @@ _SET_UP_AGAIN = 2.5
 class _Bus(slcanBus):
     torn = True  # the adapter may hold the start of a line, which must be ended first
 
+    @cached_property
+    def descriptor(self) -> int:
+        return self.fileno()
+
     def _write(self, string: str) -> None:
         line = ("\r" * self.torn + string + "\r").encode()
         self.torn = True
-        if os.write(self.fileno(), line) < len(line):
+        if os.write(self.descriptor, line) < len(line):
             raise BlockingIOError
         self.torn = False
 
@@ -47,7 +55,7 @@ class SlcanPort:
     def __init__(self, channel: str, bitrate: int) -> None:
         self._bitrate = bitrate
         self._tail = b""
-        self._sent_at = 0.0
+        self._sent_at = 0.0  # inf once the port has been seen to hold nothing
         self._late_is_safe = False
         with contextlib.ExitStack() as opened:
             # Lock before python-can touches the port, or a second instance would reset the first's adapter.
@@ -63,20 +71,22 @@ class SlcanPort:
         self._heard_at = time.monotonic()
 
     def fileno(self) -> int:
-        return self._bus.fileno()
+        return self._bus.descriptor
 
-    def receive(self) -> list[Frame]:
+    def receive(self, wanted: bool = True) -> list[Frame]:
         """What one read yields; call only when the port is readable."""
-        data = os.read(self.fileno(), 4096)
+        data = os.read(self._bus.descriptor, 4096)
         if not data:
             raise ConnectionError("the adapter was unplugged")
         stream = self._tail + data
         self._tail = stream.rpartition(b"\r")[2][-_LONGEST_LINE:]
         frames = []
-        for frame_id, length, digits in _LINE.findall(stream):
+        for frame_id, length, digits in map(re.Match.groups, _LINE.finditer(stream)):
             size = 2 * int(length)
             if len(digits) in (size, size + 4):
-                frames.append(Frame(int(frame_id, 16), bytes.fromhex(digits[:size].decode())))
+                frames.append(Frame(int(frame_id, 16), unhexlify(digits[:size])))
+                if not wanted:  # one shows that the adapter works
+                    break
         if frames:
             self._heard_at = time.monotonic()
         return frames
@@ -112,7 +122,12 @@ class SlcanPort:
         self._opened.close()
 
     def _stuck(self) -> bool:
-        return time.monotonic() - self._sent_at > _STUCK and self._bus.serialPortOrig.out_waiting > 0
+        if time.monotonic() - self._sent_at <= _STUCK:
+            return False
+        if fcntl.ioctl(self._bus.descriptor, termios.TIOCOUTQ, _NONE_WAITING) != _NONE_WAITING:
+            return True
+        self._sent_at = math.inf
+        return False
 
     def _discard_output(self) -> None:
         self._bus.torn = True

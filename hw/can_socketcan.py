@@ -42,7 +42,7 @@ class SocketCanPort:
     def fileno(self) -> int:
         return self._bus.fileno()
 
-    def receive(self) -> list[Frame]:
+    def receive(self, wanted: bool = True) -> list[Frame]:
         message = self._bus.recv(0)
         if message is None or message.is_extended_id or message.is_remote_frame or message.is_error_frame:
             return []

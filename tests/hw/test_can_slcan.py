@@ -1,11 +1,14 @@
 """The vehicle and permit drivers against the emulated vehicle."""
 
 import contextlib
+import math
 import os
 import random
 import signal
+import sys
 import termios
 import time
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -221,6 +224,19 @@ def test_one_frame_that_sticks_is_discarded_and_the_next_goes_out(rig, unit, per
         monkeypatch.setattr(link._port, "_discard_output", waiting.clear)
     permits[0].renew()
     assert (waiting, permits[0].fault) == ([], None)
+
+
+def test_a_permit_that_sticks_is_discarded_though_nothing_more_is_sent(rig, unit, permits, monkeypatch):
+    renewed(rig, unit, permits)
+    port, queued, flushed = permits[0]._link._port, [0], []
+    monkeypatch.setattr(can_slcan, "fcntl", SimpleNamespace(ioctl=lambda *_: queued[0].to_bytes(4, sys.byteorder)))
+    monkeypatch.setattr(termios, "tcflush", lambda descriptor, _: flushed.append(descriptor))
+    permits[0].renew()
+    rig.until(lambda: port._sent_at == math.inf)  # seen to have left
+    assert flushed == []
+    queued[0] = 10
+    permits[0].renew()
+    rig.until(lambda: port.fileno() in flushed)
 
 
 def test_a_full_port_never_blocks(rig, unit, vehicle):
