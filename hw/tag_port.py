@@ -1,5 +1,7 @@
 """One serial port with tag readers on it, served by a thread of its own."""
 
+import select
+import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -30,6 +32,10 @@ class _Field:
         self._gone_after = gone_after
         self._seen: dict[Sighting, float] = {}
 
+    @property
+    def empty(self) -> bool:
+        return not self._seen
+
     def enters(self, sighting: Sighting, now: float) -> bool:
         new = sighting not in self._seen
         if self._gone_after and (not new or len(self._seen) < _MOST_IN_FIELD):
@@ -49,6 +55,7 @@ class TagPort:
         self._name = f"tag reader {readers[0].port}"
         self._fault: str | None = f"{self._name} is not open yet"
         self._closing = threading.Event()
+        self._waker, self._woken = socket.socketpair()  # closing the one ends a wait on the other
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
         self._thread.start()
 
@@ -62,6 +69,7 @@ class TagPort:
         deadline = time.monotonic() + _CLOSE
         for port in ports:
             port._closing.set()
+            port._waker.close()
         for port in ports:
             port._thread.join(max(0.0, deadline - time.monotonic()))
 
@@ -73,6 +81,7 @@ class TagPort:
             except Exception as error:
                 self._fault = self._name + explain(error)
             self._closing.wait(_REOPEN)
+        self._woken.close()
 
     def _serve(self, settings: ReaderSettings) -> None:
         with serial.serial_for_url(
@@ -97,6 +106,8 @@ class TagPort:
             line.write(self._kind.set_up)
         self._fault = None
         while not self._closing.is_set():
+            if field.empty and isinstance(line, serial.Serial):  # a port on the network cannot be waited for so
+                select.select([line.fileno(), self._woken.fileno()], [], [])
             asked = time.monotonic()
             data = line.read(line.in_waiting or 1)
             now = time.monotonic()

@@ -113,6 +113,15 @@ def test_the_emulation_repeats_a_tag_in_its_field(rig, protocol):
         rig.until(lambda: host.in_waiting >= 3 * len(frame(protocol, tag)))
 
 
+@pytest.mark.parametrize("protocol", ["id12", "rdm6300"])
+def test_an_idle_reader_lets_go_of_its_port_when_it_is_closed(rig, protocol):
+    device = rig.device(EmulatedTagReader, protocol)
+    connect(rig, device, protocol).close()
+    reader, (tag, _) = connect(rig, device, protocol), ids(protocol)
+    device.show(tag, seconds=0)
+    assert tags(rig, reader) == [tag]
+
+
 def test_a_wrong_baud_rate_reads_nothing(rig):
     device, (garbled, clear) = rig.device(EmulatedTagReader, "parallax"), ids("parallax")
     reader = connect(rig, device, "parallax", baud=9600)
