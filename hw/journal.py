@@ -10,16 +10,17 @@ import os
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 
 from hw.journal_folder import SegmentFolder
 from hw.journal_format import MOST_ROWS, Checkpoint, Kind, pack_block, pack_rows
 from railway.events import Event
+from railway.signals import CYCLE
 
 FLUSH_PERIOD = 0.75  # leaves a quarter of the second that a power cut may cost to the disk
 CHECKPOINT_PERIOD = 120.0  # replay picks up again at the next one after damage
@@ -27,22 +28,27 @@ RETRY = 2.0
 SLOW = 2.0
 _BACKLOG = 2**21  # bytes; some minutes of cycles
 _ENTRY_COST = 300  # what Python's own objects add
+_UNMADE_COST = 10_000  # of the objects that a row is still to be made from
+_MOST_UNMADE = _BACKLOG // 8  # so that a slow disk leaves room for many rows
 _BLOCK_BYTES = 2**18
 _CLOSE = 2.0
 _TOO_SLOW = "the disk is too slow"
 
 _encode = msgspec.msgpack.encode
 
+Cells: TypeAlias = tuple[bytes, ...]
+
 
 class _Entry(NamedTuple):
     kind: Kind | None  # None marks where the queue overflowed
     at: float
     row: int
-    cells: tuple[bytes, ...]
+    cells: Cells
+    make: Callable[[], Cells] | None = None  # of cells that are still to be made
 
     @property
     def size(self) -> int:
-        return _ENTRY_COST + sum(map(len, self.cells))
+        return (_UNMADE_COST if self.make else _ENTRY_COST) + sum(map(len, self.cells))
 
 
 class Journal:
@@ -83,6 +89,14 @@ class Journal:
     def row(self, now: float, *cells: bytes) -> None:
         self._put(_Entry(Kind.ROWS, now, self._rows, cells))
         self._rows += 1
+
+    def row_later(self, now: float, make: Callable[[], Cells]) -> None:
+        """Making many rows at one go costs far less than one in each cycle. What `make` reads must not change."""
+        if self._thread and self._backlog < _MOST_UNMADE:
+            self._put(_Entry(Kind.ROWS, now, self._rows, (), make))
+            self._rows += 1
+        else:
+            self.row(now, *make())
 
     def note(self, now: float, events: Iterable[Event]) -> None:
         for event in events:
@@ -125,7 +139,7 @@ class Journal:
             self._wake.wait(due - time.monotonic())
             self._wake.clear()
             last, self._writing_since = self._closing, time.monotonic()
-            due = self._writing_since + FLUSH_PERIOD
+            due = _next_flush(self._writing_since, self._now)
             self._flush()
             self._writing_since = math.inf
         self._writer.folder.close()
@@ -133,7 +147,7 @@ class Journal:
     def _flush(self) -> None:
         with self._lock:
             entries, self._queue, size = self._queue, [], self._backlog
-        self._writer.write(entries)
+        self._writer.write([each._replace(cells=each.make(), make=None) if each.make else each for each in entries])
         with self._lock:
             self._backlog -= size
 
@@ -205,6 +219,12 @@ class _Writer:
     def _interrupt(self, at: float, why: str) -> None:
         self._open, self._gap = False, self._gap or (at, why)
         self.folder.close()
+
+
+def _next_flush(now: float, cycle: float) -> float:
+    """Within the period, and just after a cycle, since one that began meanwhile would wait for the interpreter."""
+    due = now + FLUSH_PERIOD
+    return due - (due - cycle - CYCLE / 5) % CYCLE if math.isfinite(cycle) else due
 
 
 def _utf8(text: str) -> str:

@@ -1,5 +1,6 @@
 """A train's recorder, as the input/output process feeds it."""
 
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -45,8 +46,7 @@ class TrainRecorder:
 
     def cycle(self, inputs: Inputs, outputs: Outputs, digest: bytes, view: CabView | None) -> None:
         self._time(inputs.now)
-        cells = _encode(inputs), rows.outputs_cell(outputs), rows.sight_cell(view), digest[: rows.DIGEST_BYTES]
-        self.journal.row(inputs.now, *cells)
+        self.journal.row_later(inputs.now, partial(_cells, inputs, outputs, digest, view))
         if outputs.events and any(event["event"] == "emergency_brake" for event in outputs.events):
             self.journal.hurry()
 
@@ -66,3 +66,7 @@ class TrainRecorder:
         if self._last is not None and (late := now - self._last - CYCLE) > _OVERRUN:
             self.journal.note(now, [{"event": "overrun", "seconds": late}])
         self._last = now
+
+
+def _cells(inputs: Inputs, outputs: Outputs, digest: bytes, view: CabView | None) -> tuple[bytes, ...]:
+    return _encode(inputs), rows.outputs_cell(outputs), rows.sight_cell(view), digest[: rows.DIGEST_BYTES]

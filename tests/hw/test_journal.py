@@ -1,9 +1,11 @@
 import errno
+import math
 import os
 import random
 import threading
 import time
 import zlib
+from functools import partial
 
 import msgspec
 import pytest
@@ -200,6 +202,34 @@ def test_the_thread_syncs_what_is_queued_without_being_asked(tmp_path, monkeypat
     wait_for(lambda: synced[-1][1] == [0, 1, 2])
     journal.close()
     assert threading.get_ident() not in [thread for thread, _ in synced]
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.009, 0.011, 0.049, 3.02])
+def test_a_flush_comes_within_its_period_and_in_the_rest_after_a_cycle(phase):
+    due = journal_module._next_flush(1000.013 + phase, 1000.013)
+    assert 0.7 < due - (1000.013 + phase) <= 0.75
+    assert (due - 1000.013) % 0.05 == pytest.approx(0.01)
+    assert journal_module._next_flush(5.0, -math.inf) == 5.75
+
+
+@pytest.mark.live
+def test_rows_are_made_by_the_thread_and_in_order_until_the_disk_lags(tmp_path, monkeypatch):
+    hanging, release, makers = threading.Event(), threading.Event(), {}
+
+    def make(n):
+        makers[n] = threading.get_ident()
+        return (n.to_bytes(4),)
+
+    monkeypatch.setattr(os, "fsync", lambda _: (hanging.set(), release.wait(60)))
+    journal = start(tmp_path, live=True)
+    assert hanging.wait(30)
+    for n in range(2000):
+        journal.row_later(n / 20, partial(make, n))
+    assert list(makers) == list(range(27, 2000))
+    release.set()
+    journal.close()
+    assert (numbers(tmp_path), gaps(tmp_path)) == (list(range(2000)), [])
+    assert makers[0] != makers[27] == threading.get_ident()
 
 
 @pytest.mark.live
