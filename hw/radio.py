@@ -5,6 +5,7 @@ import math
 import socket
 import time
 from collections.abc import Sequence
+from operator import itemgetter
 
 from hw.udp_radio import MOST_AT_ONCE, Arrival, UdpRadio
 from railway.board import NetworkSettings
@@ -25,6 +26,7 @@ class Radio:
     def __init__(self, networks: Sequence[NetworkSettings]) -> None:
         """Raises CannotListen."""
         self._settings = networks
+        self.sockets: list[socket.socket] = []  # more may come, so look before each wait
         self._open: dict[int, UdpRadio] = {}
         self._troubles: dict[int, str] = {}
         self._tried_at = -math.inf
@@ -32,11 +34,6 @@ class Radio:
             if len(networks) == 1 or error.errno != errno.EADDRNOTAVAIL:
                 self.close()
                 raise CannotListen(network, error)
-
-    @property
-    def sockets(self) -> list[socket.socket]:
-        """More may come, so ask before each wait."""
-        return [listener for radio in self._open.values() for listener in radio.sockets]
 
     @property
     def fault(self) -> str | None:
@@ -53,12 +50,11 @@ class Radio:
         """Oldest first. `most` is for each network, so that a flood on one cannot hold up the other."""
         if len(self._open) < len(self._settings) and time.monotonic() - self._tried_at >= _RETRY:
             self._open_missing()
-        arrivals = [
-            (at, join_address(network, source), data)
-            for network, radio in self._open.items()
-            for at, source, data in radio.receive(most)
-        ]
-        return sorted(arrivals, key=lambda arrival: arrival[0])
+        arrivals = []
+        for network, radio in self._open.items():
+            for at, source, data in radio.receive(most):
+                arrivals.append((at, join_address(network, source), data))
+        return sorted(arrivals, key=itemgetter(0)) if len(arrivals) > 1 else arrivals
 
     def send(self, address: str | None, data: bytes) -> None:
         network, address = split_address(address)
@@ -75,6 +71,7 @@ class Radio:
             if network not in self._open:
                 try:
                     self._open[network] = UdpRadio(each.address, each.port, each.broadcast, each.their_port)
+                    self.sockets = [*self.sockets, *self._open[network].sockets]
                     self._troubles.pop(network, None)
                 except OSError as error:
                     failures.append((network, error))

@@ -88,7 +88,7 @@ def _boot(name: str, config: OnboardConfig, io: socket.socket) -> tuple[Channel,
     boot = msgspec.msgpack.decode(wire.Inbox(io).receive(math.inf) or b"", type=wire.Boot)
     plan = replanned(config, boot.entered).plan
     core = Core(plan, boot.seed, boot.record, boot.resume)
-    channel, extras = Channel(core), Extras(core, plan, name == wire.CHECKPOINTER)
+    channel, extras = Channel(core), Extras(core, plan, name == wire.CHECKPOINTER, bool(config.dmi or config.ato))
     signal.signal(signal.SIGUSR1, lambda *_: channel.disturb())
     gc.freeze()
     return channel, extras
@@ -113,7 +113,7 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
             permit.withdraw()
             wire.send(io, _encode(wire.Report(failure=failure)))
         # Stay until we are let go, or the partner would take our exit for the cause.
-        wire.wait([io], time.monotonic() + 2 * LATE)
+        wire.Watch([io]).wait(time.monotonic() + 2 * LATE)
 
 
 if __name__ == "__main__":

@@ -51,8 +51,9 @@ class Pair:
             command = [sys.executable, "-P", "-m", "onboard.channel_process", name, str(config), *map(str, numbers)]
             with theirs, partner:
                 self.processes[name] = subprocess.Popen(command, pass_fds=numbers, stdin=subprocess.DEVNULL)
-        self._watched = list(self._ends.values())
-        self._inboxes = {name: wire.Inbox(end, self._watched) for name, end in self._ends.items()}
+        watched = list(self._ends.values())
+        self._inboxes = {name: wire.Inbox(end, watched) for name, end in self._ends.items()}
+        self._watch = wire.Watch(watched)
 
     def boot(self, boot: wire.Boot) -> wire.Extra | None:
         """Returns the first checkpoint."""
@@ -94,7 +95,7 @@ class Pair:
     def rest(self, until: float, others: Sequence[socket.socket] = ()) -> bool:
         """True if it ends early, because one of the `others` can be read."""
         try:
-            return wire.wait(self._watched, until, others)
+            return self._watch.wait(until, others)
         except wire.Gone as gone:
             raise self._died(gone) from None
 

@@ -78,11 +78,21 @@ class Inbox:
         return data
 
 
-def wait(watched: Sequence[socket.socket], deadline: float, others: Sequence[socket.socket] = ()) -> bool:
-    """Until the deadline or a `watched` process's death; or until one of the `others` can be read, and then True."""
-    ready = dict(_poll(others, watched).poll(_milliseconds_to(deadline)))
-    _check(watched, ready)
-    return bool(ready)
+class Watch:
+    """A wait that the death of a `watched` process ends at once."""
+
+    def __init__(self, watched: Sequence[socket.socket]) -> None:
+        self._watched, self._alone = watched, _poll((), watched)
+        self._others: Sequence[socket.socket] = ()
+        self._with_others = self._alone
+
+    def wait(self, deadline: float, others: Sequence[socket.socket] = ()) -> bool:
+        """True if it ends early, because one of the `others` can be read."""
+        if others and others != self._others:
+            self._others, self._with_others = list(others), _poll(others, self._watched)
+        if ready := (self._with_others if others else self._alone).poll(_milliseconds_to(deadline)):
+            _check(self._watched, dict(ready))
+        return bool(ready)
 
 
 def _poll(readable: Sequence[socket.socket], watched: Sequence[socket.socket]) -> "select.poll":

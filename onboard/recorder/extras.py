@@ -11,8 +11,8 @@ _LARGEST_VIEW = 40_000
 
 
 class Extras:
-    def __init__(self, core: Core, plan: TrainPlan, checkpoints: bool) -> None:
-        self._core = core
+    def __init__(self, core: Core, plan: TrainPlan, checkpoints: bool, ahead: bool = True) -> None:
+        self._core, self._ahead = core, ahead
         self._checkpointer: Checkpointer | None = None
         self._broken: wire.Extra | None = None
         try:
@@ -22,7 +22,7 @@ class Extras:
 
     def view(self) -> wire.Extra:
         try:
-            data = msgspec.msgpack.encode(self._core.view())
+            data = msgspec.msgpack.encode(self._core.view(self._ahead))
         except wire.Gone:
             raise
         except Exception as error:

@@ -23,7 +23,7 @@ class SimulatedRecorder:
 
     def cycle(self, inputs: Inputs, outputs: Outputs, digest: bytes) -> None:
         """After a cycle on which the channels agreed."""
-        self._recorder.cycle(inputs, outputs, digest, self._core.view())
+        self._recorder.cycle(inputs, outputs, digest, self._core.view(ahead=False))
         if self._recorder.journal.wants_checkpoint(inputs.now):
             self._recorder.checkpoint(inputs.now, *self._checkpointer.take(self._core))
 

@@ -145,10 +145,10 @@ class Core:
         self._moment = Moment(now, demand, stop, cause, self._ready and not causes, self._held_by, refusal)
         return outputs
 
-    def view(self) -> CabView:
-        """As of the last cycle."""
+    def view(self, ahead: bool = True) -> CabView:
+        """As of the last cycle. The line `ahead` is most of its cost, and only a display and an ATO need that."""
         assert self._moment is not None
-        return cab_view(self._moment, self.locator, self._objects, self._authority)
+        return cab_view(self._moment, self.locator, self._objects, self._authority, ahead)
 
     def snapshot(self) -> object:
         """The state, for comparing with the other channel's."""

@@ -10,6 +10,7 @@ from onboard.vital.locator import Locator
 from onboard.vital.objects import Objects
 from railway.braking import Profile
 from railway.cab import CabView, ObjectAhead, Radio, StopAhead
+from railway.journey import Run
 from railway.route import Passage
 from railway.signals import Mode, VehicleDemand
 from railway.units import PER_MILLE
@@ -31,14 +32,15 @@ class Moment(Struct, frozen=True):
     refusal: str | None
 
 
-def cab_view(moment: Moment, locator: Locator, objects: Objects, authority: Authority) -> CabView:
+def cab_view(moment: Moment, locator: Locator, objects: Objects, authority: Authority, ahead: bool = True) -> CabView:
+    """Without `ahead` it has no speeds, gradients or stops, and only the objects whose areas the train is in."""
     demand, position, route = moment.demand, locator.position, locator.route
     front, middle = position.foremost, (position.rearmost + position.foremost) / 2
     ceiling, intervention = authority.curves(moment.stop)
     leg, at = route.run.path.locate(middle)
     behind = position.rearmost - route.stock.length
-    near = [passage for passage in route.passages if passage.clear > behind and passage.protect < front + _SIGHT]
-    halts = [halt for halt in route.run.halts if -_PAST_THE_MARK < halt.mark - middle < _SIGHT]
+    passages = route.passages if ahead else objects.areas.inside
+    near = [passage for passage in passages if passage.clear > behind and passage.protect < front + _SIGHT]
     return CabView(
         demand.mode,
         abs(locator.speed),
@@ -61,10 +63,10 @@ def cab_view(moment: Moment, locator: Locator, objects: Objects, authority: Auth
         position.rearmost,
         front,
         (leg.track, at, leg.forward),
-        _ahead(authority.speeds, front, 1.0),
-        _ahead(route.gradients, front, PER_MILLE),
+        _ahead(authority.speeds, front, 1.0) if ahead else [],
+        _ahead(route.gradients, front, PER_MILLE) if ahead else [],
         [_object(passage, front, objects) for passage in near[:_MOST]],
-        [StopAhead(halt.stop.id, halt.mark - middle) for halt in halts[:_MOST]],
+        _stops(route.run, middle) if ahead else [],
         [
             Radio(peer, contact.up, None if contact.needed_since is None else contact.silent_for(moment.now))
             for peer, contact in objects.contacts.open.items()
@@ -78,6 +80,11 @@ def _ahead(profile: Profile, front: float, unit: float) -> list[tuple[float, flo
     steps = zip(profile.starts, profile.values, strict=True)
     later = [(place - front, value / unit) for place, value in steps if front < place < front + _SIGHT]
     return [(0.0, profile.between(front, front)[0] / unit), *later[:_MOST]]
+
+
+def _stops(run: Run, middle: float) -> list[StopAhead]:
+    halts = [halt for halt in run.halts if -_PAST_THE_MARK < halt.mark - middle < _SIGHT]
+    return [StopAhead(halt.stop.id, halt.mark - middle) for halt in halts[:_MOST]]
 
 
 def _object(passage: Passage, front: float, objects: Objects) -> ObjectAhead:

@@ -142,7 +142,7 @@ def test_what_cannot_be_carried_is_named_and_fails_no_channel(rig):
     run = rig()
     extras = Extras(run.core, run.trains["T1"]._plan, checkpoints=True)
     assert extras.checkpoint(time.monotonic() - 1) == wire.Extra(b"", "the board had no time for a checkpoint")
-    run.core.locator.hook = lambda: 1 / 0
+    run.core.locator.hook = lambda *_: 1 / 0
     assert "a builtins.function, in Locator.hook" in extras.checkpoint(time.monotonic() + 60).trouble
     run.core.view = run.core.locator.hook
     assert "ZeroDivisionError" in extras.view().trouble

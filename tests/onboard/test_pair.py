@@ -64,6 +64,16 @@ def test_a_channel_that_gave_its_reason_and_left_has_not_died(played, gone, othe
     assert str(raised.value) == (last_words or f"channel {gone} has died")
 
 
+def test_a_rest_hears_a_network_that_opens_later_and_a_pause_hears_none(played):
+    pair, _ = played
+    (first, silent), (second, air) = wire.pair(), wire.pair()
+    with first, silent, second, air:
+        air.send(b"frame")
+        assert not pair.rest(time.monotonic(), [first])
+        assert pair.rest(time.monotonic() + 30, [first, second])
+        assert not pair.rest(time.monotonic())
+
+
 def test_a_rest_ends_when_the_radio_can_be_read_and_not_for_a_report_left_unread(played):
     pair, ends = played
     radio, air = wire.pair()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import msgspec
 import pytest
 
 from railway.braking import Profile
@@ -118,6 +119,14 @@ def test_the_states_of_a_switch():
     assert state(cab.hear("WP", "P1", "reverse")) == "commanded"
     cab.core._objects._claims["P1"].given_up = True
     assert state(cab) == "failed"
+
+
+def test_without_the_line_ahead_it_shows_the_objects_that_the_train_deals_with_and_all_else():
+    cab = Cab().start().put(900).step().prove(X1)
+    whole, brief = cab.view, cab.core.view(ahead=False)
+    assert [(each.name, each.state) for each in whole.objects] == [("X1", "proven"), ("P1", "ahead"), ("P2", "ahead")]
+    assert all((whole.speeds, whole.gradients, whole.stops))
+    assert brief == msgspec.structs.replace(whole, speeds=[], gradients=[], stops=[], objects=whole.objects[:1])
 
 
 def test_radios_show_the_silence_only_while_the_train_depends_on_them():
