@@ -1,6 +1,7 @@
 """The input/output process: it gathers each cycle's inputs for the two channels, and carries out what they agree."""
 
 import gc
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
@@ -36,6 +37,7 @@ from railway.signals import CYCLE, FAILED
 from railway.units import KMH
 
 T = TypeVar("T")
+_TEND = 3.5 * CYCLE  # more often than the store tries again, so that no failure of it goes untold
 
 
 def run(configured: OnboardConfig, as_json: bool, trace: bool) -> bool:
@@ -114,6 +116,7 @@ class _Life:
         self._entry = DataEntry(board.configured, config, board.worker)
         self._unanswered: Inputs | None = None
         self._asked = self._blind = False
+        self._tended_at = -math.inf
 
     def run(self, news: list[Event]) -> TrainData | None:
         """Returns train data to boot again with, or None at a signal or a failure."""
@@ -147,8 +150,8 @@ class _Life:
         began = time.monotonic()
         self._unanswered = inputs = _gather(pair, devices, radio, store)
         now = inputs.now
-        self._asked = not self._asked and recorder.journal.wants_checkpoint(now)
-        outputs, digest, checkpoint = pair.cycle(inputs, self._asked)
+        asked, self._asked = self._asked, False
+        outputs, digest, checkpoint = pair.cycle(inputs, asked)
         # The host's events stay out of `outputs`, which is recorded as it was agreed.
         devices.write(inputs, outputs, own_events)
         _pass_on(outputs, radio, store)
@@ -159,7 +162,8 @@ class _Life:
             if checkpoint:
                 recorder.checkpoint(now, checkpoint.data, checkpoint.trouble)
             recorder.cycle(inputs, outputs, digest, view)
-            console.show(now, outputs.events)
+            if outputs.events:
+                console.show(now, outputs.events)
         devices.show(inputs, outputs, view, own_events)
         data = self._entry.step(devices.given.data, outputs, own_events)
         devices.entering = self._entry.busy
@@ -169,15 +173,23 @@ class _Life:
         if devices.display and view:
             events = [*outputs.events, *own_events]
             devices.display.show(now, view, events, config.plan.stock, view.networks, devices.ato)
-        console.report(now, own_events)
-        watched = ("radio", radio), ("state folder", store), ("recorder", recorder), ("display", devices.display)
-        for part, device in watched:
-            if device is not None:
-                console.watch(now, part, device)
+        if own_events:
+            console.report(now, own_events)
         if board.trace:
             console.show(now, [_trace(config, inputs, outputs, devices) | {"began": began, "took": took}])
+        if now - self._tended_at >= _TEND:
+            self._tend(now)
         board.manager.cycled(now)
         return data
+
+    def _tend(self, now: float) -> None:
+        """What need not be done in every cycle."""
+        recorder, display = self._recorder, self._board.devices.display
+        self._tended_at, self._asked = now, recorder.journal.wants_checkpoint(now)
+        watched = ("radio", self._radio), ("state folder", self._store), ("recorder", recorder), ("display", display)
+        for part, device in watched:
+            if device is not None:
+                self._console.watch(now, part, device)
 
 
 def _announce(config: OnboardConfig, boot: Boot, pair: Pair, console: Console, again: bool) -> None:

@@ -39,7 +39,7 @@ class DataEntry:
     def step(self, given: TrainData | None, outputs: Outputs, events: list[Event]) -> TrainData | None:
         """After each cycle. Returns the data to store and boot with, before any further cycle."""
         name, self._record = self._plan.name, outputs.record or self._record
-        if given == data_of(self._plan.stock):
+        if given is not None and given == data_of(self._plan.stock):
             self._planning = None
             events.append(acceptance(name, given))
         elif given is not None:

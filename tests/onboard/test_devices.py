@@ -2,11 +2,13 @@
 
 import dataclasses
 from contextlib import ExitStack
+from itertools import pairwise
 from types import SimpleNamespace
 from unittest.mock import MagicMock
 
 import pytest
 
+from hw import store
 from hw.desk import press
 from onboard import app, devices
 from onboard.automatic import Driving
@@ -40,6 +42,7 @@ class Cab:
         life._store = SimpleNamespace(stored=0, save=lambda serial, _: setattr(life._store, "stored", serial))
         life._radio, life._recorder, life._console = MagicMock(receive=list), MagicMock(), MagicMock()
         life._entry, life._asked = DataEntry(self.config, self.config, self.worker), False
+        life._tended_at = 0.0
         return self
 
     def run(self, seconds):
@@ -67,6 +70,24 @@ class Cab:
 def cab(tmp_path, monkeypatch):
     with ExitStack() as stack:
         yield Cab(configure(tmp_path), stack, monkeypatch)
+
+
+@pytest.mark.parametrize("phase", range(4))
+def test_a_write_that_fails_once_is_told(cab, phase):
+    told = []
+    cab.boot().life._console.watch = lambda _, part, device: told.append((part, device.fault))
+    cab.life._store.fault = None
+    cab.run(1 + phase * CYCLE).life._store.fault = "cannot store"
+    cab.run(store._RETRY - CYCLE)
+    assert ("state folder", "cannot store") in told
+
+
+def test_a_checkpoint_is_not_asked_for_again_before_it_can_have_come(cab):
+    asked, step = [], cab._step
+    cab.boot().life._board.pair.cycle = lambda inputs, wanted: asked.append(bool(wanted)) or step(inputs, wanted)
+    cab.run(1)
+    assert any(asked)
+    assert (True, True) not in pairwise(asked)
 
 
 def test_a_stop_during_the_brake_test_trips_the_train_once(cab):
