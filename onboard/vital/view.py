@@ -32,7 +32,7 @@ class Moment(Struct, frozen=True):
     refusal: str | None
 
 
-def cab_view(moment: Moment, locator: Locator, objects: Objects, authority: Authority, ahead: bool = True) -> CabView:
+def cab_view(moment: Moment, locator: Locator, objects: Objects, authority: Authority, ahead: bool) -> CabView:
     """Without `ahead` it has no speeds, gradients or stops, and only the objects whose areas the train is in."""
     demand, position, route = moment.demand, locator.position, locator.route
     front, middle = position.foremost, (position.rearmost + position.foremost) / 2
