@@ -2,6 +2,9 @@ import random
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import chain, repeat
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -83,6 +86,54 @@ def test_the_reply_to_a_repeated_read_is_not_taken_for_the_next_register_s(rig, 
         read = pool.submit(lambda: [master.read_register(number) for number in (1, 2, 3)])
         rig.until(read.done)
     assert read.result() == [1, 0, 0]
+
+
+class Gateway:
+    """A port and a clock. Register n holds n, and each request is answered after its delay, or never."""
+
+    def __init__(self, monkeypatch, delays):
+        self.now, self._delays, self._replies, self._input = 0.0, iter(delays), [], b""
+        monkeypatch.setattr(modbus_rtu, "time", SimpleNamespace(monotonic=lambda: self.now, sleep=self._pass))
+        monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: self)
+        self.master = modbus_rtu.ModbusRtu(ModbusRtuSettings(port="gateway://"), lambda: False)
+
+    def write(self, request):
+        if (delay := next(self._delays)) is not None:
+            reply = with_crc(bytes([1, 3, 2, 0, request[3]])) if request[1] == 3 else request
+            self._replies.append((self.now + delay, reply))
+
+    def read(self, most):
+        self._pass(0.0 if self._input else 0.005)
+        data, self._input = self._input[:most], self._input[most:]
+        return data
+
+    def reset_input_buffer(self):
+        self._input = b""
+
+    def close(self):
+        self._replies.clear()
+
+    def _pass(self, seconds):
+        self.now += seconds
+        while self._replies and self._replies[0][0] <= self.now:
+            self._input += self._replies.pop(0)[1]
+
+
+@pytest.mark.parametrize("first", [0.02, 0.29, 0.32, 0.5, 0.6, 0.75])
+@pytest.mark.parametrize("share", [1.0, 0.6, 0.1])
+@pytest.mark.parametrize("numbers", [[1, 2, 3, 4], [1, 1, 2, 2]])
+def test_a_slow_gateway_never_gives_one_register_for_another(monkeypatch, first, share, numbers):
+    with closing(Gateway(monkeypatch, chain([first], repeat(first * share))).master) as master:
+        assert [master.read_register(number) for number in numbers] == numbers
+
+
+def test_a_lost_frame_holds_up_neither_the_next_write_nor_the_read_after_it(monkeypatch):
+    gateway = Gateway(monkeypatch, chain([None], repeat(0.02)))
+    with closing(gateway.master) as master:
+        master.read_register(1)
+        master.write_register(2, 0x0100)
+        assert master.read_register(2) == 2
+    assert gateway.now < 0.45
 
 
 def test_the_emulation_obeys_the_example_frame_and_no_damaged_one(rig):
