@@ -101,14 +101,20 @@ def _needless(result: RunResult, struck: Sequence[Period]) -> Failure | None:
 
 
 def _ending(scenario: Scenario, simulation: Simulation, result: RunResult) -> tuple[Ending, RunResult]:
-    """That the others wait only for trains with an excuse is put to the test: those go, and the rest must arrive."""
+    """That the others wait only for trains with an excuse is put to the test: those go, and the rest must arrive.
+
+    A train whose journey is impossible goes last, since the centre promises that it holds up no other on the line.
+    """
     if result.finished:
         return "arrived", result
     hindered = _hindered(result) & _waiting(result).keys()
     while not (result.finished or result.interrupted):
         widened = {period.fault.target for period in periods(scenario, result.events) if may_strand(period.fault)}
-        reasons = {name: outcome.why or "" for name, outcome in _waiting(result).items()}
-        if not (excused := (hindered | (_unsure(reasons) & widened)) & simulation.trains.keys()):
+        waiting, present = _waiting(result), simulation.trains.keys()
+        excused = _unsure({name: outcome.why or "" for name, outcome in waiting.items()}) & widened & present
+        if not excused and all(_IMPOSSIBLE in f": {waiting[name].why}" for name in waiting.keys() & present - hindered):
+            excused = hindered & present
+        if not excused:
             return "failed", result
         result = simulation.run_on_without(sorted(excused))
     return "impossible" if hindered else "stranded", result

@@ -16,6 +16,7 @@ from bench.campaign.shrink import shrink
 from bench.campaign.verdict import Verdict, _hindered, _unsure, judge
 from bench.cli import main
 from bench.scenario import load_scenario
+from bench.simulation import Simulation
 from bench.world.script import AnyFaultKind
 from centre.logic.refusals import Refusal
 from centre.logic.routes import Routes
@@ -160,9 +161,15 @@ def test_journeys_that_cannot_be_completed_excuse_no_other_train(tmp_path, monke
     )
     scenario = load_scenario(write(tmp_path, loops([150, 220]), *trains, duration=400))
     assert judge(scenario).ending == "impossible"
-    promise = Routes._promise
-    monkeypatch.setattr(Routes, "_promise", lambda *a: Refusal("T1 goes first") if a[1].name == "T3" else promise(*a))
-    assert judge(scenario).failure[:3] == ("deadlock", "", "T3: T1 goes first")
+    promise, run_on, gone = Routes._promise, Simulation.run_on_without, []
+
+    def held_while_they_are_there(routes, asker, *rest):
+        return Refusal("T1 goes first") if asker.name == "T3" and not gone else promise(routes, asker, *rest)
+
+    monkeypatch.setattr(Routes, "_promise", held_while_they_are_there)
+    monkeypatch.setattr(Simulation, "run_on_without", lambda self, names: gone.extend(names) or run_on(self, names))
+    kind, _, text = judge(scenario).failure[:3]
+    assert (kind, "T3: T1 goes first" in text) == ("deadlock", True)
 
 
 def test_a_search_that_gave_up_proves_no_journey_impossible():
