@@ -25,14 +25,17 @@ class Console:
         self._thread.start()
 
     def report(self, now: float, events: Iterable[Event]) -> None:
-        if self._dropped and self._queue.empty():
-            self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
-            self._dropped = 0
+        self.tell_losses(now)
         for event in events:
             if self._queue.qsize() < _BACKLOG:
                 self._queue.put_nowait((now, event))
             else:
                 self._dropped += 1
+
+    def tell_losses(self, now: float) -> None:
+        if self._dropped and self._queue.empty():
+            self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
+            self._dropped = 0
 
     def watch(self, now: float, name: str, device: Device) -> None:
         """Raise an alarm when a device's fault changes, once it has had time to open."""

@@ -186,6 +186,7 @@ class _Life:
         """What need not be done in every cycle."""
         recorder, display = self._recorder, self._board.devices.display
         self._tended_at, self._asked = now, recorder.journal.wants_checkpoint(now)
+        self._console.tell_losses(now)
         watched = ("radio", self._radio), ("state folder", self._store), ("recorder", recorder), ("display", display)
         for part, device in watched:
             if device is not None:

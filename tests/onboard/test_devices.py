@@ -9,6 +9,7 @@ from unittest.mock import MagicMock
 import pytest
 
 from hw import store
+from hw.console import Console
 from hw.desk import press
 from onboard import app, devices
 from onboard.automatic import Driving
@@ -39,7 +40,9 @@ class Cab:
         life = self.life = app._Life.__new__(app._Life)
         pair = SimpleNamespace(fault=None, view_fault=None, cycle=self._step, view=lambda _: self.core.view())
         life._board, life._config = MagicMock(devices=self.devices, pair=pair, trace=False), self.config
-        life._store = SimpleNamespace(stored=0, save=lambda serial, _: setattr(life._store, "stored", serial))
+        life._store = SimpleNamespace(
+            stored=0, fault=None, save=lambda serial, _: setattr(life._store, "stored", serial)
+        )
         life._radio, life._recorder, life._console = MagicMock(receive=list), MagicMock(), MagicMock()
         life._entry, life._asked = DataEntry(self.config, self.config, self.worker), False
         life._tended_at = 0.0
@@ -76,10 +79,17 @@ def cab(tmp_path, monkeypatch):
 def test_a_write_that_fails_once_is_told(cab, phase):
     told = []
     cab.boot().life._console.watch = lambda _, part, device: told.append((part, device.fault))
-    cab.life._store.fault = None
     cab.run(1 + phase * CYCLE).life._store.fault = "cannot store"
     cab.run(store._RETRY - CYCLE)
     assert ("state folder", "cannot store") in told
+
+
+def test_lost_lines_of_the_log_are_told_though_nothing_else_happens(cab, capfd):
+    cab.boot().run(8).life._console = console = Console("T1", False, cab.now)
+    console._dropped = 7
+    cab.run(1)
+    console.close()
+    assert capfd.readouterr().out.count("7 lines of this log were lost") == 1
 
 
 def test_a_checkpoint_is_not_asked_for_again_before_it_can_have_come(cab):
