@@ -19,7 +19,7 @@ class Console:
     def __init__(self, node: str, as_json: bool, now: float) -> None:
         self._node, self._as_json, self._began = node, as_json, now
         self._faults: dict[str, str | None] = {}
-        self._dropped = 0
+        self._dropped, self._dropped_at = 0, now
         self._queue: queue.SimpleQueue[tuple[float, Event] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._write, name="console", daemon=True)
         self._thread.start()
@@ -30,12 +30,15 @@ class Console:
             if self._queue.qsize() < _BACKLOG:
                 self._queue.put_nowait((now, event))
             else:
-                self._dropped += 1
+                self._dropped, self._dropped_at = self._dropped + 1, now
 
     def tell_losses(self, now: float) -> None:
         if self._dropped and self._queue.empty():
-            self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
-            self._dropped = 0
+            self._tell(now)
+
+    def _tell(self, now: float) -> None:
+        self._queue.put_nowait((now, alarm(self._node, f"{self._dropped} lines of this log were lost")))
+        self._dropped = 0
 
     def watch(self, now: float, name: str, device: Device) -> None:
         """Raise an alarm when a device's fault changes, once it has had time to open."""
@@ -45,6 +48,8 @@ class Console:
             self.report(now, [alarm(self._node, f"{name}: {fault or 'working again'}")])
 
     def close(self) -> None:
+        if self._dropped:
+            self._tell(self._dropped_at)
         self._queue.put(None)
         self._thread.join(1.0)
 

@@ -1,6 +1,7 @@
 """Presses on their way to the vital logic, through the controller's own cycle, with a standing vehicle."""
 
 import dataclasses
+import re
 from contextlib import ExitStack
 from itertools import pairwise
 from types import SimpleNamespace
@@ -88,8 +89,9 @@ def test_lost_lines_of_the_log_are_told_though_nothing_else_happens(cab, capfd):
     cab.boot().run(8).life._console = console = Console("T1", False, cab.now)
     console._dropped = 7
     cab.run(1)
+    console._dropped += 2  # and these only at the end
     console.close()
-    assert capfd.readouterr().out.count("7 lines of this log were lost") == 1
+    assert re.findall(r"(\d+) lines of this log were lost", capfd.readouterr().out) == ["7", "2"]
 
 
 def test_a_checkpoint_is_not_asked_for_again_before_it_can_have_come(cab):
