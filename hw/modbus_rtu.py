@@ -6,7 +6,6 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import serial
 from pymodbus.framer import FramerRTU
@@ -14,9 +13,9 @@ from pymodbus.pdu import ModbusPDU
 from serial.rs485 import RS485Settings
 
 from hw.modbus_master import DECODER, BadReply, ModbusMaster, is_acknowledged_by_copy
-from hw.settings.modbus import ModbusRtuSettings
+from hw.settings.modbus import RTU_REPLY_TIME, ModbusRtuSettings
 
-_TIMEOUT = 0.25  # beside the frames' time on the wire; a lost frame then stays within the watchdog relay's time
+_TIMEOUT = RTU_REPLY_TIME
 _TRIES = 3
 _QUIET = 0.06  # ends a short frame: longer than a USB adapter holds bytes back
 _SLICE = 0.02
@@ -67,14 +66,6 @@ class _Line:
                 port.close()
 
 
-class _Owed(NamedTuple):
-    """A read that was sent more than once, and may be answered again."""
-
-    sent: bytes
-    lag: float  # the longest that its reply can have taken
-    until: float
-
-
 class PortError(Exception):
     """The serial port cannot be used. The text names the mend."""
 
@@ -98,7 +89,6 @@ class ModbusRtu(ModbusMaster):
     def __init__(self, settings: ModbusRtuSettings, give_up: Callable[[], bool]) -> None:
         self._settings, self._give_up = settings, give_up
         self._character = _BITS / settings.baud
-        self._owed: _Owed | None = None
         self._key = settings.port if "://" in settings.port else os.path.realpath(settings.port)
         with _lines_lock:
             self._line = _lines.setdefault(self._key, own := _Line(settings))
@@ -121,22 +111,13 @@ class ModbusRtu(ModbusMaster):
         # Encoded once: pymodbus pads a request's bits in place, and a second encoding would write more coils.
         size = 3 + request.get_response_pdu_size()
         sent = _FRAMER.buildFrame(request)
-        if (owed := self._owed) and sent != owed.sent and sent[1] == owed.sent[1]:
-            time.sleep(max(0.0, owed.until - time.monotonic()))  # its reply has no address, and would pass for ours
-        began, tried = time.monotonic(), 0
-        while True:
-            asked_at = time.monotonic()
+        for tried in range(_TRIES - 1):
             try:
-                reply = self._try(request, sent, size, tried)
-                break
+                return self._try(request, sent, size, tried)
             except BadReply:
-                if (tried := tried + 1) == _TRIES or self._give_up():
+                if self._give_up():
                     raise
-        lag = owed.lag if owed and owed.sent == sent and began < owed.until else 0.0
-        lag = max(lag, time.monotonic() - began) if tried else lag
-        # Replies keep their order, so after one to any other request no earlier one is still to come.
-        self._owed = _Owed(sent, lag, asked_at + lag + _QUIET) if lag and sent[1] in _READS else None
-        return reply
+        return self._try(request, sent, size, _TRIES - 1)
 
     def _try(self, request: ModbusPDU, sent: bytes, size: int, tried: int) -> bytes:
         try:
@@ -152,7 +133,7 @@ class ModbusRtu(ModbusMaster):
                     if (reply[0], reply[1] & 0x7F) != (request.dev_id, request.function_code):
                         raise BadReply("its reply does not fit the request")
                     if tried and request.function_code in _READS:
-                        # This may answer an earlier try, and the others' replies would collide with the next request.
+                        # This may answer an earlier try. A second reply has no address, and would pass for the next's.
                         self._receive(port, tried * size, time.monotonic() + tried * (_QUIET + size * self._character))
                     return reply[1:-2]
                 if reply:  # let the rest pass, or the next request would collide with it

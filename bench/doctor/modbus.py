@@ -8,6 +8,7 @@ import struct
 import time
 from collections.abc import Callable, Set
 from itertools import product
+from statistics import median
 from typing import NamedTuple
 
 import serial
@@ -17,13 +18,16 @@ from bench.doctor.findings import Gate, failed, ok, say, warning
 from bench.doctor.host import Host
 from bench.doctor.ports import cannot_open, check_port, is_url, open_line
 from bench.doctor.waiting import ANSWER_TIME
-from hw.settings.modbus import ModbusRtuSettings, ModbusSettings, ModbusTcpSettings
+from hw.settings.modbus import RTU_REPLY_TIME, ModbusRtuSettings, ModbusSettings, ModbusTcpSettings
 
 _BAUDS = (9600, 19200, 38400, 57600, 115200, 4800, 2400)
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _READ_COILS, _READ_INPUTS, _READ_REGISTERS, _REFUSAL = 1, 2, 3, 0x80
 _GATEWAY_CODES = (0x0A, 0x0B)
 _GUESS_TIME, _REPLY_TIME = 0.2, 1.0
+_FRAME_GAP = 0.02
+_TIMINGS = 3
+_SHORT_EXCHANGE, _BITS = 15, 11  # characters, and the bits of each
 _MOST_BYTES = 2048
 
 
@@ -94,6 +98,10 @@ def _find_rtu(subject: str, line: serial.Serial, settings: ModbusRtuSettings, re
     elif settings.echo and not answer.echoed:
         yield failed(subject, f"the adapter on {port} does not echo", "remove `echo = true`")
     if answer.reply is not None:
+        if (delay := _delay(line, settings, request)) > RTU_REPLY_TIME:
+            text = f"unit {unit} on {port} takes {delay:.2f} s to answer, and {RTU_REPLY_TIME} s is the most"
+            yield failed(subject, text, "use a local adapter, or Modbus TCP: a late reply passes for the next one")
+            return False
         yield ok(subject, f"unit {unit} answers on {port} at {settings.baud} baud")
         return answer.echoed == settings.echo
     if found := _search(line, settings, request):
@@ -105,6 +113,16 @@ def _find_rtu(subject: str, line: serial.Serial, settings: ModbusRtuSettings, re
         mend = "check the board's power, A and B, and that `unit` is the board's address"
         yield failed(subject, f"unit {unit} does not answer on {port} at any usual baud rate", mend)
     return False
+
+
+def _delay(line: serial.Serial, settings: ModbusRtuSettings, request: bytes) -> float:
+    """Beside the time on the wire. One timing may be long by a stall of ours, or short by an earlier reply."""
+    took = []
+    for _ in range(_TIMINGS):
+        began = time.monotonic()
+        _ask(line, settings.unit, request, _REPLY_TIME)
+        took.append(time.monotonic() - began)
+    return median(took) - _FRAME_GAP - _SHORT_EXCHANGE * _BITS / settings.baud
 
 
 def _search(line: serial.Serial, settings: ModbusRtuSettings, request: bytes) -> str:
@@ -124,7 +142,7 @@ def _search(line: serial.Serial, settings: ModbusRtuSettings, request: bytes) ->
 
 def _ask(line: serial.Serial, unit: int, pdu: bytes, seconds: float) -> _Answer:
     request, heard = _sealed(bytes([unit]) + pdu), b""
-    time.sleep(0.02)  # the silence that ends a frame
+    time.sleep(_FRAME_GAP)
     line.reset_input_buffer()
     line.write(request)
     deadline = time.monotonic() + seconds

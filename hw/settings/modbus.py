@@ -8,6 +8,8 @@ from hw.settings.reader import Baud, Direction, SerialPort
 from railway.board import Port
 from railway.files import Table
 
+RTU_REPLY_TIME = 0.25  # beside the frames' time on the wire; a lost frame then stays within the watchdog relay's time
+
 
 class ModbusSettings(Table, kw_only=True):
     unit: Annotated[int, Meta(ge=0, le=255)] = 1

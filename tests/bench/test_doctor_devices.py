@@ -12,6 +12,7 @@ from bench.devices.can_vehicle import EmulatedCanVehicle
 from bench.devices.dcc_ex import EmulatedDccEx
 from bench.devices.gpio_board import EmulatedGpioBoard
 from bench.devices.gpio_vehicle import EmulatedGpioVehicle
+from bench.devices.modbus_bus import with_crc
 from bench.devices.relay_board import EmulatedRelayBoard
 from bench.devices.serial_line import SerialLine
 from bench.devices.tag_reader import EmulatedTagReader
@@ -132,6 +133,17 @@ def test_an_echoing_adapter_works_but_is_no_board(site):
     site.doctor(config).has("failed", "switches direction")
     board.silent = True
     site.doctor(config).has("failed", "does not answer")
+
+
+@pytest.mark.parametrize("delay", [0.4, pytest.param(1.1, marks=pytest.mark.long)])
+def test_a_gateway_that_is_too_slow_for_the_driver(site, delay):
+    board = EmulatedRelayBoard(8, 8)
+
+    def answer_late(request):
+        site.loop.call_later(delay, line.write, with_crc(request[:1] + board.answer(request[1:-2])))
+
+    line = site.device(SerialLine, answer_late)
+    site.doctor(site.wayside({"driver": "modbus-rtu", "port": line.path})).has("failed", "0.25 s is the most")
 
 
 def test_a_port_that_another_program_has_locked(site):

@@ -3,7 +3,7 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import chain, repeat
+from itertools import chain, product, repeat
 from types import SimpleNamespace
 
 import pytest
@@ -119,20 +119,23 @@ class Gateway:
             self._input += self._replies.pop(0)[1]
 
 
-@pytest.mark.parametrize("first", [0.02, 0.29, 0.32, 0.5, 0.6, 0.75])
-@pytest.mark.parametrize("share", [1.0, 0.6, 0.1])
-@pytest.mark.parametrize("numbers", [[1, 2, 3, 4], [1, 1, 2, 2]])
-def test_a_slow_gateway_never_gives_one_register_for_another(monkeypatch, first, share, numbers):
-    with closing(Gateway(monkeypatch, chain([first], repeat(first * share))).master) as master:
-        assert [master.read_register(number) for number in numbers] == numbers
+@pytest.mark.parametrize("delay", [0.02, 0.1, 0.24])
+@pytest.mark.parametrize("lost", [0, 1, 2])
+def test_a_gateway_within_its_time_gives_each_register_its_own_reply(monkeypatch, delay, lost):
+    with closing(Gateway(monkeypatch, chain([None] * lost, repeat(delay))).master) as master:
+        assert [master.read_register(number) for number in (1, 2, 3, 4)] == [1, 2, 3, 4]
 
 
-def test_a_lost_frame_holds_up_neither_the_next_write_nor_the_read_after_it(monkeypatch):
+@pytest.mark.parametrize("steps", list(product(["read", "write"], repeat=3)), ids="-".join)
+def test_a_lost_frame_holds_up_no_later_request(monkeypatch, steps):
+    """The heartbeat's next write, and the next sign of life, wait behind these."""
     gateway = Gateway(monkeypatch, chain([None], repeat(0.02)))
     with closing(gateway.master) as master:
-        master.read_register(1)
-        master.write_register(2, 0x0100)
-        assert master.read_register(2) == 2
+        for number, step in enumerate(steps, 1):
+            if step == "write":
+                master.write_register(number, 0x0100)
+            else:
+                assert master.read_register(number) == number
     assert gateway.now < 0.45
 
 
