@@ -5,6 +5,7 @@ import os
 import tempfile
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 from pymodbus.framer import FramerRTU
@@ -78,21 +79,18 @@ def _can_examples():
 
 class _PipedSlcan(SlcanPort):
     def __init__(self):
-        self._tail, self._pipe = b"", None
-
-    def fileno(self):
-        return self._pipe
+        self._tail, self._bus = b"", SimpleNamespace(descriptor=None)
 
     def feed(self, data):
         if not data:
             return []
-        self._pipe, inlet = os.pipe()
+        self._bus.descriptor, inlet = os.pipe()
         try:
             os.write(inlet, data)
             return self.receive()
         finally:
             os.close(inlet)
-            os.close(self._pipe)
+            os.close(self.fileno())
 
 
 def slcan_lines(data):
