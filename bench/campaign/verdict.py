@@ -103,7 +103,7 @@ def _needless(result: RunResult, struck: Sequence[Period]) -> Failure | None:
 def _ending(scenario: Scenario, simulation: Simulation, result: RunResult) -> tuple[Ending, RunResult]:
     """That the others wait only for trains with an excuse is put to the test: those go, and the rest must arrive.
 
-    A train whose journey is impossible goes last, since the centre promises that it holds up no other on the line.
+    A train whose only excuse is an impossible journey goes last: the centre promises that it holds up no other.
     """
     if result.finished:
         return "arrived", result
@@ -112,7 +112,7 @@ def _ending(scenario: Scenario, simulation: Simulation, result: RunResult) -> tu
         widened = {period.fault.target for period in periods(scenario, result.events) if may_strand(period.fault)}
         waiting, present = _waiting(result), simulation.trains.keys()
         excused = _unsure({name: outcome.why or "" for name, outcome in waiting.items()}) & widened & present
-        if not excused and all(_IMPOSSIBLE in f": {waiting[name].why}" for name in waiting.keys() & present - hindered):
+        if not excused and waiting.keys() & present <= hindered:
             excused = hindered & present
         if not excused:
             return "failed", result

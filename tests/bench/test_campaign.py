@@ -153,7 +153,11 @@ def test_journeys_that_cannot_be_completed_are_no_deadlock(tmp_path):
     assert (verdict.ending, verdict.failure) == ("impossible", None)
 
 
-def test_journeys_that_cannot_be_completed_excuse_no_other_train(tmp_path, monkeypatch):
+LATE_PROOF = "its journey cannot be completed: no order of moves gets it past T1 without deadlock"
+
+
+@pytest.mark.parametrize("why", ["T1 goes first", pytest.param(LATE_PROOF, marks=pytest.mark.long)])
+def test_journeys_that_cannot_be_completed_excuse_no_other_train(tmp_path, monkeypatch, why):
     trains = (
         train("T1", "H0", "H1", length=200),
         train("T2", "H1", "H0", length=200),
@@ -164,12 +168,12 @@ def test_journeys_that_cannot_be_completed_excuse_no_other_train(tmp_path, monke
     promise, run_on, gone = Routes._promise, Simulation.run_on_without, []
 
     def held_while_they_are_there(routes, asker, *rest):
-        return Refusal("T1 goes first") if asker.name == "T3" and not gone else promise(routes, asker, *rest)
+        return Refusal(why) if asker.name == "T3" and not gone else promise(routes, asker, *rest)
 
     monkeypatch.setattr(Routes, "_promise", held_while_they_are_there)
     monkeypatch.setattr(Simulation, "run_on_without", lambda self, names: gone.extend(names) or run_on(self, names))
     kind, _, text = judge(scenario).failure[:3]
-    assert (kind, "T3: T1 goes first" in text) == ("deadlock", True)
+    assert (kind, f"T3: {why}" in text) == ("deadlock", True)
 
 
 def test_a_search_that_gave_up_proves_no_journey_impossible():
