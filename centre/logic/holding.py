@@ -37,7 +37,7 @@ class Holding(Struct, dict=True):
     passed: float  # the mark of the last call, or the start, before those of `sections`
     call: int  # the first that has no section
     limit: float | None = None  # the train may have been told this much
-    cancel_at: float | None = None  # the operator wants the authority to end here
+    cancel_at: float | None = None  # the authority is to be taken back to here
     sections: list[Section] = []
     block: list[Span] = []  # what it held before it turned, or was put at its start again
 

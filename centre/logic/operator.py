@@ -9,6 +9,7 @@ from centre.logic.clock import clock_text
 from centre.logic.holding import SAME
 from centre.logic.restrictions import MOST, Restriction, Restrictions
 from centre.logic.roster import Roster
+from centre.logic.second_thoughts import take_back
 from centre.logic.traffic import Traffic
 from centre.logic.train import Train
 from centre.logic.view import RestrictionKind
@@ -23,7 +24,6 @@ _KINDS: dict[type, RestrictionKind] = {
     asked.EmergencyStop: "emergency_stop",
     asked.EmergencySlow: "emergency_slow",
 }
-_ANSWER_TIME = 1.0  # a train runs on for this long before it hears of a cancellation
 _SHORTEST = 0.1
 
 
@@ -153,18 +153,15 @@ class Operator:
         return f"lets {train.name} go"
 
     def _cancel(self, train: Train, by: str) -> str:
-        report, holding = train.report, train.holding
-        if report is None or not train.up:
+        if train.report is None or not train.up:
             raise _Refused(f"{train.name} is silent, so it cannot confirm that it can stop")
-        reach = report.reach + report.speed * _ANSWER_TIME
-        empty = [section for section in holding.sections if reach - SAME <= section.begin < holding.top - SAME]
         train.journey.cancelled_by = by
-        holding.cancel_at = max(empty[0].begin, report.reach) if empty else None
+        first = take_back(train, train.report)
         self._traffic.replan = True
         self._traffic.journey_changed(train)
-        if not empty:
+        if first is None:
             return f"holds {train.name} at the end of its authority; it cannot stop short of any route that it has"
-        return f"cancels the routes of {train.name} from that to {empty[0].to} on, once it confirms"
+        return f"cancels the routes of {train.name} from that to {first.to} on, once it confirms"
 
     def _send(self, train: Train, calls: tuple[str, ...]) -> str:
         journey, holding = train.journey, train.holding

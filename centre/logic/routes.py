@@ -17,6 +17,7 @@ from centre.logic.meets import runner, slack, to_meet
 from centre.logic.order import CLOSURE, Order, listed
 from centre.logic.refusals import Refusal, all_of, objected
 from centre.logic.restrictions import Restrictions
+from centre.logic.second_thoughts import Doubts
 from centre.logic.signposts import TURN_COST
 from centre.logic.traffic import Traffic
 from centre.logic.train import Train
@@ -45,6 +46,7 @@ class Routes:
         self._promises = 0
         self._closures: dict[int, Berth] = {}
         self._announced = True
+        self._doubts = Doubts(traffic, self.order)
 
     def plan(self) -> None:
         """One slice of work."""
@@ -63,9 +65,11 @@ class Routes:
         if self.order.ready and not self._announced:
             self._announced = True
             self._announce()
+            self._doubts.review()
 
     def check(self, train: Train, now: float) -> None:
         """Notice a train that has come to a stand longer than was planned for, or is no longer so."""
+        self._doubts.check(train)
         report, holding, berth = train.report, train.holding, self.order.berths.get(train.name)
         if report is None or not report.standing or berth is None or berth.place is None or not self.order.ready:
             return

@@ -20,6 +20,7 @@ from bench.simulation import Simulation
 from bench.world.script import AnyFaultKind
 from centre.logic.refusals import Refusal
 from centre.logic.routes import Routes
+from centre.logic.second_thoughts import Doubts
 from onboard.vital import contacts
 from onboard.vital.authority import Authority
 from onboard.vital.core import Core
@@ -219,6 +220,14 @@ def test_the_centre_names_a_train_that_an_odometry_fault_leaves_fouling_its_loop
     totals = json.loads((tmp_path / "campaign.json").read_text())
     assert (totals["stranded"], totals["brakes"]) == ([2337], {"odometry": 1})
     assert run_scenario(tmp_path / "stranded/seed-2337/scenario.toml", one_channel=True).deadlock
+
+
+@pytest.mark.long
+def test_a_route_granted_while_a_train_was_unsure_bars_no_journey_for_good(tmp_path, monkeypatch):
+    scenario = draw_case(1510, None, tmp_path)[1]
+    assert judge(scenario).ending == "impossible"
+    monkeypatch.setattr(Doubts, "check", lambda *_: None)
+    assert judge(scenario).failure.kind == "deadlock"
 
 
 @pytest.mark.long

@@ -1,0 +1,74 @@
+"""What becomes of the routes that were granted while a train was unsure of its place."""
+
+import pytest
+from msgspec.structs import replace
+
+from centre.logic.holding import Section
+from centre.logic.order import Hindrance
+from tests.centre.desk import NOW, Desk
+
+pytestmark = [pytest.mark.direct, pytest.mark.verifies("CC-2")]
+
+
+def planned(desk, hindered, group=("T1", "T2")):
+    outcome = dict.fromkeys(hindered, Hindrance(frozenset(group), True))
+    desk.order.work = lambda: vars(desk.order).update(_planning=None, hindered=outcome)
+    desk.traffic.replan = True
+    desk.plan()
+
+
+def in_doubt(stretched=True, located=False, group=("T1", "T2")):
+    """T1 is unsure. T2 has entered one route, and has two more."""
+    desk = Desk()
+    one, two = desk.put("T1", 200, "Birch"), desk.put("T2", 600, "Birch", granted=1400)
+    two.holding.sections = [Section(500, 700, "a"), Section(700, 900, "b"), Section(900, 1400, "c")]
+    one.stretched, one.report = stretched, replace(one.report, rearmost=100, located=located, standing=False)
+    planned(desk, ["T2"], group)
+    return desk, one, two
+
+
+def heard(desk, train, located):
+    train.report = replace(train.report, located=located)
+    desk.routes.check(train, NOW)
+    return desk.traffic.replan
+
+
+@pytest.mark.parametrize(("speed", "reach", "cut"), [(0, 600, 700), (10, 690, 700), (10, 691, 900), (20, 890, None)])
+def test_once_the_doubt_ends_a_train_with_no_order_is_asked_for_the_routes_it_can_stop_short_of(speed, reach, cut):
+    desk, one, two = in_doubt()
+    two.report = replace(two.report, speed=speed, reach=reach)
+    assert heard(desk, one, located=True)
+    planned(desk, ["T2"])
+    desk.protection.step(0)
+    assert (two.cut, two.holding.limit) == (cut, 1400)
+
+
+def test_nothing_is_taken_back_while_the_doubt_lasts():
+    desk, one, two = in_doubt()
+    assert not heard(desk, one, located=False)
+    planned(desk, ["T2"])
+    assert two.holding.cancel_at is None
+
+
+@pytest.mark.parametrize("case", [{"stretched": False}, {"located": True}, {"group": ["T2"]}])
+def test_a_doubt_that_spoilt_no_plan_ends_unnoticed(case):
+    desk, one, _ = in_doubt(**case)
+    assert not heard(desk, one, located=True)
+
+
+def test_a_train_that_can_arrive_again_keeps_its_routes_and_the_doubt_is_forgotten():
+    desk, one, two = in_doubt()
+    heard(desk, one, located=True)
+    planned(desk, [])
+    assert not heard(desk, one, located=True)
+    planned(desk, ["T2"])
+    assert two.holding.cancel_at is None
+
+
+@pytest.mark.parametrize(("up", "cancel_at"), [(False, None), (True, 650)])
+def test_a_silent_train_is_not_asked_and_the_operators_cancellation_stands(up, cancel_at):
+    desk, one, two = in_doubt()
+    two.up, two.holding.cancel_at = up, cancel_at
+    heard(desk, one, located=True)
+    planned(desk, ["T2"])
+    assert two.holding.cancel_at == cancel_at
