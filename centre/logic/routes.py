@@ -189,6 +189,8 @@ class Routes:
         name, holding, order = train.name, train.holding, self.order
         if len(holding.sections) >= _MOST_SECTIONS:
             return Refusal("it holds as many routes as a train may")
+        if name in order.hindered and self._doubts.awaited:
+            return Refusal(self._hindrance(name))
         moves, refusals = self._options(train)
         for move in moves:
             answer = order.ask(move, now)

@@ -26,21 +26,32 @@ class Doubts:
     def __init__(self, traffic: Traffic, order: Order) -> None:
         self._traffic, self._order = traffic, order
         self._doubted: set[str] = set()
+        self._clearing: set[str] = set()  # sure again, but still planned with all the track that it holds
         self._ended = False
+
+    @property
+    def awaited(self) -> bool:
+        """A route may yet come back. Until then, one that has come back must not be granted again."""
+        trains = (train for name, train in self._traffic.trains.items() if name in self._order.hindered)
+        return any(train.up and train.holding.cancel_at is not None for train in trains)
 
     def check(self, train: Train) -> None:
         """After each report."""
-        if train.name in self._doubted and not train.unsure:
-            self._doubted.remove(train.name)
+        name = train.name
+        if (name in self._doubted and not train.unsure) or (name in self._clearing and not train.stretched):
+            self._doubted.discard(name)
+            self._clearing = self._clearing | {name} if train.stretched else self._clearing - {name}
             self._ended = self._traffic.replan = True
 
     def review(self) -> None:
         """After each new plan. If that lets every train arrive, none need give anything back."""
-        hindered = self._order.hindered
-        stuck = {name for hindrance in hindered.values() for name in hindrance.group}
+        # One that is stuck by itself may have no way on at all, so it could not get the same route again.
+        groups = {name: each.group for name, each in self._order.hindered.items() if len(each.group) > 1}
+        stuck = {name for group in groups.values() for name in group}
         for name, train in self._traffic.trains.items():
             if name in stuck and train.stretched and train.unsure:
                 self._doubted.add(name)
-            if self._ended and name in hindered and train.up and train.report and train.holding.cancel_at is None:
+                self._clearing.discard(name)
+            if self._ended and name in groups and train.up and train.report and train.holding.cancel_at is None:
                 take_back(train, train.report)
         self._ended = False

@@ -50,7 +50,7 @@ def test_nothing_is_taken_back_while_the_doubt_lasts():
     assert two.holding.cancel_at is None
 
 
-@pytest.mark.parametrize("case", [{"stretched": False}, {"located": True}, {"group": ["T2"]}])
+@pytest.mark.parametrize("case", [{"stretched": False}, {"located": True}, {"group": ["T2", "T3"]}])
 def test_a_doubt_that_spoilt_no_plan_ends_unnoticed(case):
     desk, one, _ = in_doubt(**case)
     assert not heard(desk, one, located=True)
@@ -58,6 +58,7 @@ def test_a_doubt_that_spoilt_no_plan_ends_unnoticed(case):
 
 def test_a_train_that_can_arrive_again_keeps_its_routes_and_the_doubt_is_forgotten():
     desk, one, two = in_doubt()
+    one.stretched = False
     heard(desk, one, located=True)
     planned(desk, [])
     assert not heard(desk, one, located=True)
@@ -72,3 +73,37 @@ def test_a_silent_train_is_not_asked_and_the_operators_cancellation_stands(up, c
     heard(desk, one, located=True)
     planned(desk, ["T2"])
     assert two.holding.cancel_at == cancel_at
+
+
+def test_the_centre_asks_again_once_the_train_s_rear_has_drawn_clear():
+    desk, one, two = in_doubt()
+    heard(desk, one, located=True)
+    planned(desk, ["T2"])
+    two.holding.cancel_at = None  # given back, and granted again
+    assert not heard(desk, one, located=True)
+    one.stretched = False
+    assert heard(desk, one, located=True)
+    planned(desk, ["T2"])
+    assert (two.holding.cancel_at, heard(desk, one, located=True)) == (700, False)
+
+
+def test_a_train_that_is_stuck_by_itself_keeps_its_routes():
+    desk, one, two = in_doubt()
+    heard(desk, one, located=True)
+    planned(desk, ["T2"], group=["T2"])
+    assert two.holding.cancel_at is None
+
+
+@pytest.mark.parametrize(
+    ("hindered", "up", "cancel_at", "granted"),
+    [("T1 T2", True, 1000, False), ("T1 T2", False, 1000, True), ("T1 T2", True, None, True),
+     ("T1", True, 1000, True), ("T2", True, 1000, True)],
+)  # fmt: skip
+def test_no_train_without_an_order_gets_a_route_while_another_has_yet_to_answer(hindered, up, cancel_at, granted):
+    desk = Desk()
+    one, two = desk.put("T1", 200, "Birch"), desk.put("T2", 1000, "Cedar", granted=1400)
+    desk.plan()
+    desk.order.hindered = dict.fromkeys(hindered.split(), Hindrance(frozenset({"T1", "T2"}), True))
+    two.up, two.holding.cancel_at = up, cancel_at
+    desk.ask(one, 900)
+    assert bool(one.holding.sections) == granted
