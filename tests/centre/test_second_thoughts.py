@@ -107,3 +107,4 @@ def test_no_train_without_an_order_gets_a_route_while_another_has_yet_to_answer(
     two.up, two.holding.cancel_at = up, cancel_at
     desk.ask(one, 900)
     assert bool(one.holding.sections) == granted
+    assert (one.refused or "").startswith("its journey cannot be completed") != granted
