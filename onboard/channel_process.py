@@ -102,7 +102,9 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
     with exit_on_bad_input():
         config = load_config(Path(config_path))
         permit = open_permit(name, config.vehicle)
-    with contextlib.closing(permit), contextlib.suppress(wire.Gone):
+    with contextlib.closing(permit), contextlib.suppress(wire.Gone), contextlib.ExitStack() as leaving:
+        # The parent's death closes the socket and then signals. That signal must not break into closing the permit.
+        leaving.callback(signal.signal, signal.SIGUSR2, signal.SIG_IGN)
         failure = None
         while failure is None:
             gc.unfreeze()  # or an earlier boot's state could never be freed
