@@ -120,5 +120,6 @@ def steer(path, script):
         raise
     assert waiting[0] is None, f"the run ended at line {steps.gi_frame.f_lineno}: {result.events[-8:]}"
     assert not result.violations, result.select("violation")
-    assert not [event for event in result.select("alarm") if "Traceback" in event["text"]]
+    said = "\n".join(f"{event.get('node')}: {event['text']}" for event in result.select("alarm"))
+    assert "Traceback" not in said, said
     return result

@@ -192,7 +192,7 @@ def test_the_real_processes(tmp_path):
         live.until(lambda: link.commander == "East" and live.logged("ctc", '"up"') >= 4)
         view = json.loads(live.command("--status", "--json")[1])
         assert (view["period"], view["trains"][0]["order"], view["clock"] // 600) == (0.5, "Fels", 60)
-        assert "on main at 12 m" in live.command("--status")[1]
+        live.until(lambda: "on main at 12 m" in live.command("--status")[1])  # with the train's next report
         assert live.command("--lift", "all")[0] == 0
         live.until(lambda: link.orders.emergency is None)
 
