@@ -77,11 +77,16 @@ def watch_parent(io: socket.socket) -> None:
     """
 
     def orphaned(*_: object) -> None:
-        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
+        _stop_watching()
         raise wire.Gone(io)
 
     signal.signal(signal.SIGUSR2, orphaned)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGUSR2, 0, 0, 0)
+
+
+def _stop_watching() -> None:
+    # The signal comes again as the parent's other threads end. Under SIG_IGN, one on its way prints a traceback.
+    signal.signal(signal.SIGUSR2, lambda *_: None)
 
 
 def _boot(name: str, config: OnboardConfig, io: socket.socket) -> tuple[Channel, Extras]:
@@ -102,16 +107,16 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
     with exit_on_bad_input():
         config = load_config(Path(config_path))
         permit = open_permit(name, config.vehicle)
-    with contextlib.closing(permit), contextlib.suppress(wire.Gone), contextlib.ExitStack() as leaving:
-        # The parent's death closes the socket and then signals. That signal must not break into closing the permit.
-        leaving.callback(signal.signal, signal.SIGUSR2, signal.SIG_IGN)
+    with contextlib.closing(permit), contextlib.suppress(wire.Gone):
         failure = None
         while failure is None:
             gc.unfreeze()  # or an earlier boot's state could never be freed
             channel, extras = _boot(name, config, io)
             watch_parent(io)
-            failure = serve(name, channel, extras, permit, io, partner)
-            signal.signal(signal.SIGUSR2, signal.SIG_IGN)
+            try:
+                failure = serve(name, channel, extras, permit, io, partner)
+            finally:
+                _stop_watching()  # nothing may break into withdrawing or closing the permit
             permit.withdraw()
             wire.send(io, _encode(wire.Report(failure=failure)))
         # Stay until we are let go, or the partner would take our exit for the cause.
