@@ -73,20 +73,16 @@ def serve(
 def watch_parent(io: socket.socket) -> None:
     """A killed process keeps its sockets open until its thread's disk write ends, which can take any time.
 
-    The kernel's death signal does not wait for that.
+    The kernel's death signal does not wait for that. It comes again as the parent's other threads end.
     """
 
     def orphaned(*_: object) -> None:
-        _stop_watching()
-        raise wire.Gone(io)
+        # Raising here could break into a driver, which would give its device up before the permit is withdrawn.
+        with contextlib.suppress(OSError):
+            io.shutdown(socket.SHUT_RDWR)
 
     signal.signal(signal.SIGUSR2, orphaned)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGUSR2, 0, 0, 0)
-
-
-def _stop_watching() -> None:
-    # The signal comes again as the parent's other threads end. Under SIG_IGN, one on its way prints a traceback.
-    signal.signal(signal.SIGUSR2, lambda *_: None)
 
 
 def _boot(name: str, config: OnboardConfig, io: socket.socket) -> tuple[Channel, Extras]:
@@ -104,6 +100,7 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
     for number in (signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
     io, partner = socket.socket(fileno=int(io_number)), socket.socket(fileno=int(partner_number))
+    watch_parent(io)
     with exit_on_bad_input():
         config = load_config(Path(config_path))
         permit = open_permit(name, config.vehicle)
@@ -112,11 +109,7 @@ def main(name: str, config_path: str, io_number: str, partner_number: str) -> No
         while failure is None:
             gc.unfreeze()  # or an earlier boot's state could never be freed
             channel, extras = _boot(name, config, io)
-            watch_parent(io)
-            try:
-                failure = serve(name, channel, extras, permit, io, partner)
-            finally:
-                _stop_watching()  # nothing may break into withdrawing or closing the permit
+            failure = serve(name, channel, extras, permit, io, partner)
             permit.withdraw()
             wire.send(io, _encode(wire.Report(failure=failure)))
         # Stay until we are let go, or the partner would take our exit for the cause.

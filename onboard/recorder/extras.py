@@ -23,8 +23,6 @@ class Extras:
     def view(self) -> wire.Extra:
         try:
             data = msgspec.msgpack.encode(self._core.view(self._ahead))
-        except wire.Gone:
-            raise
         except Exception as error:
             return wire.Extra(b"", f"cannot be made: {error!r:.200}")
         return wire.Extra(data) if len(data) <= _LARGEST_VIEW else wire.Extra(b"", "is too large to be passed on")
@@ -32,8 +30,6 @@ class Extras:
     def checkpoint(self, deadline: float) -> wire.Extra | None:
         try:
             return wire.Extra(*self._checkpointer.take(self._core, deadline)) if self._checkpointer else self._broken
-        except wire.Gone:
-            raise
         except Exception as error:
             return _no_checkpoint(error)
 

@@ -31,33 +31,49 @@ def test_a_channel_learns_of_its_parent_s_death_while_the_socket_is_still_open()
         assert run.communicate(timeout=30)[0] == "gone True\n"
 
 
+# The parent dies inside a driver that takes any exception for a fault of its device, as the real ones do.
 # Calling the interpreter's own C handler stands for a delivery that another thread began earlier, and ends only now.
 LEAVING = """
-import ctypes, signal, sys
-from types import SimpleNamespace
+import ctypes, signal, sys, time
+from types import SimpleNamespace as Fake
 from onboard import channel_process, wire
 handler_of = ctypes.PYFUNCTYPE(ctypes.CFUNCTYPE(None, ctypes.c_int), ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-begun = []
+(io, parent), (partner, other) = wire.pair(), wire.pair()
 
-def serve(*_):
-    begun.append(handler_of(signal.SIGUSR2))
-    exec(sys.argv[1])
-    return "the input/output process has died"
+class Permit:
+    fault = None
 
-def close():
-    begun[0](signal.SIGUSR2)
-    signal.raise_signal(signal.SIGUSR2)
-    print("closed")
+    def renew(self):
+        self.begun = handler_of(signal.SIGUSR2)
+        try:
+            parent.close() if sys.argv[1] == "socket" else signal.raise_signal(signal.SIGUSR2)
+            print("renewed")
+        except Exception:
+            print("the device is given up")
 
-channel_process.load_config = lambda path: SimpleNamespace(vehicle=None)
-channel_process.open_permit = lambda *_: SimpleNamespace(withdraw=lambda: None, close=close)
-channel_process._boot, channel_process.serve = lambda *_: (None, None), serve
-channel_process.main("A", "unread.toml", *(str(wire.pair()[0].detach()) for _ in range(2)))
+    def withdraw(self, done="withdrawn"):
+        self.begun(signal.SIGUSR2)
+        signal.raise_signal(signal.SIGUSR2)
+        print(done)
+
+    def close(self):
+        self.withdraw("closed")
+
+for _ in range(2):
+    parent.send(b"\\0")
+    other.send(b"digest")
+inputs = Fake(now=time.monotonic() + 60)
+channel_process.msgspec = Fake(msgpack=Fake(Decoder=lambda _: Fake(decode=lambda _: inputs)))
+channel_process._encode = lambda _: b"report"
+channel_process.load_config = lambda _: Fake(vehicle=None)
+channel_process.open_permit = lambda *_: Permit()
+channel_process._boot = lambda *_: (Fake(step=lambda _: (Fake(permit=True), b"digest")), Fake(checkpoint=bool))
+channel_process.main("B", "unread.toml", str(io.detach()), str(partner.detach()))
 """
 
 
 @pytest.mark.verifies("ON-2")
-@pytest.mark.parametrize("first", ["'the socket closes'", "signal.raise_signal(signal.SIGUSR2)", "sys.exit()"])
-def test_a_late_or_repeated_death_signal_lets_a_channel_close_its_permit_in_silence(first):
+@pytest.mark.parametrize("first", ["socket", "signal"])
+def test_the_death_signal_breaks_into_no_driver_however_late_or_often_it_comes(first):
     run = subprocess.run([sys.executable, "-c", LEAVING, first], capture_output=True, text=True, timeout=60)
-    assert (run.returncode, run.stdout, run.stderr) == (0, "closed\n", "")
+    assert (run.returncode, run.stdout.splitlines(), run.stderr) == (0, ["renewed", "withdrawn", "closed"], "")
