@@ -13,7 +13,9 @@ def take_back(train: Train, report: Report) -> Section | None:
     """Ask for every route that it can stop short of. Returns the first."""
     holding, reach = train.holding, report.reach + report.speed * _ANSWER_TIME
     first = next((each for each in holding.sections if reach - SAME <= each.begin < holding.top - SAME), None)
-    holding.cancel_at = max(first.begin, report.reach) if first else None
+    if first:
+        place, pending = max(first.begin, report.reach), holding.cancel_at
+        holding.cancel_at = place if pending is None or pending < report.reach else min(place, pending)
     return first
 
 
@@ -25,8 +27,8 @@ class Doubts:
 
     def __init__(self, traffic: Traffic, order: Order) -> None:
         self._traffic, self._order = traffic, order
-        self._doubted: set[str] = set()
-        self._clearing: set[str] = set()  # sure again, but still planned with all the track that it holds
+        self._doubted: set[Train] = set()
+        self._clearing: set[Train] = set()  # sure again, but still planned with all the track that it holds
         self._ended = False
 
     @property
@@ -37,21 +39,22 @@ class Doubts:
 
     def check(self, train: Train) -> None:
         """After each report."""
-        name = train.name
-        if (name in self._doubted and not train.unsure) or (name in self._clearing and not train.stretched):
-            self._doubted.discard(name)
-            self._clearing = self._clearing | {name} if train.stretched else self._clearing - {name}
+        if (train in self._doubted and not train.unsure) or (train in self._clearing and not train.stretched):
+            self._doubted.discard(train)
+            self._clearing = self._clearing | {train} if train.stretched else self._clearing - {train}
             self._ended = self._traffic.replan = True
 
     def review(self) -> None:
         """After each new plan. If that lets every train arrive, none need give anything back."""
+        if removed := (self._doubted | self._clearing).difference(self._traffic.trains.values()):
+            self._doubted, self._clearing, self._ended = self._doubted - removed, self._clearing - removed, True
         # One that is stuck by itself may have no way on at all, so it could not get the same route again.
         groups = {name: each.group for name, each in self._order.hindered.items() if len(each.group) > 1}
         stuck = {name for group in groups.values() for name in group}
         for name, train in self._traffic.trains.items():
             if name in stuck and train.stretched and train.unsure:
-                self._doubted.add(name)
-                self._clearing.discard(name)
+                self._doubted.add(train)
+                self._clearing.discard(train)
             if self._ended and name in groups and train.up and train.report and train.holding.cancel_at is None:
                 take_back(train, train.report)
         self._ended = False

@@ -225,8 +225,8 @@ class Traffic:
             must_write = gave_back or took_more
         for section in train.holding.release():
             self._books.tell({"event": "route", "train": train.name, "state": "released", "to": section.to})
-        if report.standing:
-            train.overrun = min(train.overrun, report.reach - SAME)
+        if report.standing and report.reach <= train.overrun:  # it can now keep to what it refused
+            train.overrun = report.reach - SAME
         if must_write or train.holding.outline != before:
             self.changed(train, must_write)
 

@@ -115,6 +115,15 @@ def test_a_train_that_stands_may_be_asked_again_for_what_it_refused(standing, be
     assert train.overrun == after
 
 
+@pytest.mark.parametrize(("reach", "cut"), [(600, 600), (600.005, None), (600.02, None)])
+def test_a_standing_train_is_not_asked_for_ever_for_a_place_just_behind_its_reach(reach, cut):
+    desk, train = running()
+    train.holding.cancel_at = 600
+    desk.hear(train, reach, answers=asked_to_stop_at(train, 600), limit=train.holding.limit)
+    desk.protection.step(0)
+    assert (train.cut, train.holding.cancel_at) == (cut, cut)
+
+
 def test_a_train_that_is_silent_for_3_s_is_a_virtual_block_until_it_is_heard():
     desk, train = running()
     other = desk.put("T2", 2000)

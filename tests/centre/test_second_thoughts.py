@@ -4,7 +4,9 @@ import pytest
 from msgspec.structs import replace
 
 from centre.logic.holding import Section
+from centre.logic.operator import Operator
 from centre.logic.order import Hindrance
+from centre.logic.second_thoughts import take_back
 from tests.centre.desk import NOW, Desk
 
 pytestmark = [pytest.mark.direct, pytest.mark.verifies("CC-2")]
@@ -85,6 +87,42 @@ def test_the_centre_asks_again_once_the_train_s_rear_has_drawn_clear():
     assert heard(desk, one, located=True)
     planned(desk, ["T2"])
     assert (two.holding.cancel_at, heard(desk, one, located=True)) == (700, False)
+
+
+@pytest.mark.parametrize("located", [False, True])
+def test_a_doubt_ends_once_and_for_all_when_its_train_is_removed(located):
+    desk, one, two = in_doubt()
+    heard(desk, one, located)
+    planned(desk, ["T2"])
+    two.holding.cancel_at = None
+    desk.traffic.remove(one, "Ann")
+    namesake = desk.put("T1", 200, "Birch")
+    planned(desk, ["T2"])
+    assert two.holding.cancel_at == 700
+    two.holding.cancel_at = None
+    assert not heard(desk, namesake, located=True)
+    planned(desk, ["T2"])
+    assert two.holding.cancel_at is None
+
+
+@pytest.mark.parametrize(
+    ("reach", "pending", "place"),
+    [(600, 650, 650), (600, 600, 600), (600, 599, 700), (600, 900, 700), (700.005, None, 700.005), (950, 960, 960)],
+)
+def test_taking_routes_back_gives_up_no_nearer_cancellation_that_the_train_can_keep_to(reach, pending, place):
+    _, _, two = in_doubt()
+    two.holding.cancel_at = pending
+    take_back(two, replace(two.report, reach=reach))
+    assert two.holding.cancel_at == place
+
+
+def test_cancel_leaves_an_unknown_authority_to_be_taken_back():
+    desk = Desk()
+    train = desk.register("T1", 600, "Birch", limit=1400.0)
+    operator = Operator(desk.traffic, desk.restrictions, desk.routes.entries.roster, desk.books, desk.alarms)
+    assert operator._cancel(train, "Ann") == "holds T1; its authority is being taken back already"
+    desk.protection.step(0)
+    assert train.cut == 600
 
 
 def test_a_train_that_is_stuck_by_itself_keeps_its_routes():
