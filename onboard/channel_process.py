@@ -36,7 +36,7 @@ def serve(
     """Run cycles until something fails, and say what; or until told to stand down."""
     other = NAMES[name == NAMES[0]]
     decode = msgspec.msgpack.Decoder(Inputs).decode
-    from_io, from_partner = wire.Inbox(io, [partner]), wire.Inbox(partner, [io])
+    from_io, from_partner, parent = wire.Inbox(io, [partner]), wire.Inbox(partner, [io]), wire.Watch([io])
     # One deadline for every wait. It falls before the vehicle's watchdog, so a permit never resumes after a lapse.
     deadline = math.inf
     try:
@@ -55,6 +55,7 @@ def serve(
                 return f"channel {other} is late"
             if theirs != digest:
                 return DISAGREEMENT.text
+            parent.wait(0.0)  # a digest that was waiting hides its death
             if (now := time.monotonic()) > deadline:
                 return f"a cycle overran by {(now - deadline + LATE) * 1000:.0f} ms; the board is stalling"
             if outputs.permit or outputs.alone == name:

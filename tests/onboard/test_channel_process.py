@@ -44,7 +44,6 @@ class Permit:
     fault = None
 
     def renew(self):
-        self.begun = handler_of(signal.SIGUSR2)
         try:
             parent.close() if sys.argv[1] == "socket" else signal.raise_signal(signal.SIGUSR2)
             print("renewed")
@@ -52,12 +51,18 @@ class Permit:
             print("the device is given up")
 
     def withdraw(self, done="withdrawn"):
-        self.begun(signal.SIGUSR2)
+        step.begun(signal.SIGUSR2)
         signal.raise_signal(signal.SIGUSR2)
         print(done)
 
     def close(self):
         self.withdraw("closed")
+
+def step(_):
+    step.begun = handler_of(signal.SIGUSR2)
+    if sys.argv[1] == "in the step":
+        signal.raise_signal(signal.SIGUSR2)
+    return Fake(permit=True), b"digest"
 
 for _ in range(2):
     parent.send(b"\\0")
@@ -67,13 +72,13 @@ channel_process.msgspec = Fake(msgpack=Fake(Decoder=lambda _: Fake(decode=lambda
 channel_process._encode = lambda _: b"report"
 channel_process.load_config = lambda _: Fake(vehicle=None)
 channel_process.open_permit = lambda *_: Permit()
-channel_process._boot = lambda *_: (Fake(step=lambda _: (Fake(permit=True), b"digest")), Fake(checkpoint=bool))
+channel_process._boot = lambda *_: (Fake(step=step), Fake(checkpoint=bool))
 channel_process.main("B", "unread.toml", str(io.detach()), str(partner.detach()))
 """
 
 
 @pytest.mark.verifies("ON-2")
-@pytest.mark.parametrize("first", ["socket", "signal"])
-def test_the_death_signal_breaks_into_no_driver_however_late_or_often_it_comes(first):
+@pytest.mark.parametrize(("first", "before"), [("socket", ["renewed"]), ("signal", ["renewed"]), ("in the step", [])])
+def test_the_death_signal_ends_all_renewals_and_breaks_into_no_driver(first, before):
     run = subprocess.run([sys.executable, "-c", LEAVING, first], capture_output=True, text=True, timeout=60)
-    assert (run.returncode, run.stdout.splitlines(), run.stderr) == (0, ["renewed", "withdrawn", "closed"], "")
+    assert (run.returncode, run.stdout.splitlines(), run.stderr) == (0, [*before, "withdrawn", "closed"], "")
