@@ -159,7 +159,7 @@ class Operator:
         first = take_back(train, train.report)
         self._traffic.replan = True
         self._traffic.journey_changed(train)
-        if first is None and train.holding.cancel_at is not None:
+        if first is None and (pending := train.holding.cancel_at) is not None and pending >= train.report.reach:
             return f"holds {train.name}; its authority is being taken back already"
         if first is None:
             return f"holds {train.name} at the end of its authority; it cannot stop short of any route that it has"

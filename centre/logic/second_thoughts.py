@@ -15,7 +15,7 @@ def take_back(train: Train, report: Report) -> Section | None:
     first = next((each for each in holding.sections if reach - SAME <= each.begin < holding.top - SAME), None)
     if first:
         place, pending = max(first.begin, report.reach), holding.cancel_at
-        holding.cancel_at = place if pending is None or pending < report.reach else min(place, pending)
+        holding.cancel_at = place if pending is None or pending < reach else min(place, pending)
     return first
 
 

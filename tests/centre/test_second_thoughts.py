@@ -106,21 +106,42 @@ def test_a_doubt_ends_once_and_for_all_when_its_train_is_removed(located):
 
 
 @pytest.mark.parametrize(
-    ("reach", "pending", "place"),
-    [(600, 650, 650), (600, 600, 600), (600, 599, 700), (600, 900, 700), (700.005, None, 700.005), (950, 960, 960)],
-)
-def test_taking_routes_back_gives_up_no_nearer_cancellation_that_the_train_can_keep_to(reach, pending, place):
+    ("speed", "reach", "pending", "place"),
+    [(0, 600, 650, 650), (0, 600, 600, 600), (0, 600, 599, 700), (0, 600, 900, 700), (0, 700.005, None, 700.005),
+     (0, 950, 960, 960), (10, 690, 700, 700), (10, 698, 700, 900)],
+)  # fmt: skip
+def test_a_nearer_cancellation_stands_while_the_train_has_time_to_keep_to_it(speed, reach, pending, place):
     _, _, two = in_doubt()
     two.holding.cancel_at = pending
-    take_back(two, replace(two.report, reach=reach))
+    take_back(two, replace(two.report, speed=speed, reach=reach))
     assert two.holding.cancel_at == place
 
 
-def test_cancel_leaves_an_unknown_authority_to_be_taken_back():
+@pytest.mark.parametrize(("limit", "taken"), [(900, None), (900.005, None), (900.02, "c")])
+def test_a_route_that_is_only_promised_is_not_asked_for(limit, taken):
+    _, _, two = in_doubt()
+    two.holding.limit = limit
+    first = take_back(two, replace(two.report, reach=800))
+    assert (first and first.to) == taken
+
+
+def test_a_train_that_is_unsure_again_before_it_draws_clear_is_in_doubt_until_a_tag_ends_that():
+    desk, one, _ = in_doubt()
+    heard(desk, one, located=True)
+    heard(desk, one, located=False)
+    planned(desk, ["T2"])
+    one.stretched = False
+    assert not heard(desk, one, located=False)
+    assert heard(desk, one, located=True)
+
+
+@pytest.mark.parametrize(("reach", "reply"), [(600, "is being taken back already"), (601, "cannot stop short")])
+def test_cancel_leaves_an_unknown_authority_to_be_taken_back(reach, reply):
     desk = Desk()
     train = desk.register("T1", 600, "Birch", limit=1400.0)
     operator = Operator(desk.traffic, desk.restrictions, desk.routes.entries.roster, desk.books, desk.alarms)
-    assert operator._cancel(train, "Ann") == "holds T1; its authority is being taken back already"
+    desk.hear(train, reach=reach)
+    assert reply in operator._cancel(train, "Ann")
     desk.protection.step(0)
     assert train.cut == 600
 
